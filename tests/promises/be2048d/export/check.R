@@ -1,0 +1,230 @@
+# Recomputes a sensitivity analysis from simsens-r with R alone. Run it with: Rscript check.R
+#
+# data.csv   every row of the study, with the columns that the analysis used
+# units.csv  each analysed row: its place in data.csv, its set, arm and outcome, and its score
+#
+# The study's own numbers are at the end. After source(), `data`, `units` and `results` are there to use.
+
+# Rosenbaum's bounds, from the packages sensitivityfull, senstrat and DOS2.
+# `units` is a table with a row for each unit, and the columns set, treated (0 or 1) and value.
+#
+# The packages compare worst-case means with ==, so where two tie, rounding can hand them the smaller
+# variance. Raising Gamma by one part in 1e10 settles every such tie for the larger, as the method requires.
+NUDGE <- 1 + 1e-10
+
+# sensitivityfull's layout: a row for each set, with its lone unit first, padded with NA.
+full_matching <- function(units) {
+  members <- split(seq_along(units$set), units$set)
+  treated1 <- vapply(members, function(rows) sum(units$treated[rows]) == 1, logical(1))
+  y <- matrix(NA_real_, length(members), max(lengths(members)))
+  for (i in seq_along(members)) {
+    rows <- members[[i]]
+    y[i, seq_along(rows)] <- units$value[rows[order(units$treated[rows] != treated1[i])]]
+  }
+  list(y = y, treated1 = unname(treated1))
+}
+
+# Each *_moments function gives the statistic, and its worst-case expectation and variance.
+
+# Any scores in a full matching. Sets of one size go together, so that one large set does not pad the rest.
+score_moments <- function(units, gamma, alternative, nudge) {
+  if (alternative == "less") units$value <- -units$value
+  centre <- stats::ave(units$value, units$set)
+  units$value <- units$value - centre
+  size <- stats::ave(centre, units$set, FUN = length)
+  totals <- c(1, 1, 0) * sum(centre * units$treated)
+  for (alike in split(units, size)) {
+    sets <- full_matching(alike)
+    part <- sensitivityfull::separable1f(sets$y * ifelse(sets$treated1, 1, -1), gamma = gamma * nudge)
+    totals <- totals + c(part$statistic, part$expectation, part$variance)
+  }
+  totals
+}
+
+# Any scores in any strata: the linear bound at `level`, or the separable one.
+strata_moments <- function(units, gamma, linear, level, alternative, nudge) {
+  if (alternative == "less") units$value <- -units$value
+  found <- senstrat::senstrat(
+    units$value, units$treated, units$set, gamma = gamma * nudge, level = level, detail = TRUE
+  )[[if (linear) "LinearBoundResult" else "Separable"]]
+  unname(found[c("Statistic", "Expected", "Variance")])
+}
+
+# Where inner = trim, the nudge also keeps a difference that ties with the step from being rounded over it.
+huber <- function(method, sets, gamma, inner, trim, nudge, ...) {
+  step <- if (inner == trim) nudge else 1
+  method(sets$y, sets$treated1, gamma = gamma * nudge, inner = inner * step, trim = trim * step, ...)
+}
+
+huber_moments <- function(units, ...) {
+  found <- huber(sensitivityfull::senfm, full_matching(units), ...)
+  c(found$statistic, found$expectation, found$variance)
+}
+
+# The three moments, the deviate and the p-value. A two-sided p-value doubles the smaller of the two sides'.
+bound <- function(units, moments, alternative, two_sided = FALSE, correction = 0, ...) {
+  moments <- list(scores = score_moments, strata = strata_moments, huber = huber_moments)[[moments]]
+  sides <- unique(c(alternative, if (two_sided) c("greater", "less")))
+  found <- vapply(sides, function(side) moments(units, ..., alternative = side), numeric(3))
+  deviates <- (found[1, ] - found[2, ] - correction) / sqrt(found[3, ])
+  # The packages give 1 - pnorm(deviate), which is 0 past a deviate of about 8.3.
+  pvalue <- min(1, length(sides) * stats::pnorm(deviates, lower.tail = FALSE))
+  unname(c(found[, 1], deviates[1], pvalue))
+}
+
+# The two ends of the estimate, and then of the interval. senfmCI stops within 1e-4 of a root whatever the
+# outcome's units, so the outcome is multiplied by `zoom`, a power of 2, which rounds nothing.
+huber_interval <- function(units, zoom, ...) {
+  units$value <- units$value * zoom
+  found <- huber(sensitivityfull::senfmCI, full_matching(units), ...)
+  c(found$PointEstimates, found$ConfidenceInterval) / zoom
+}
+
+# The deviate is not monotone in a small study, so an end can have several roots, of which senfmCI takes any;
+# and it stops if an end is infinite. Where it does not give one of the `ends` expected, senfm is asked
+# whether its deviate crosses the critical value within `width` of that end.
+huber_interval_near <- function(units, ends, width, zoom, alpha, ...) {
+  plain <- tryCatch(
+    huber_interval(units, zoom, alpha = alpha, ..., nudge = 1),
+    error = function(e) rep(NA_real_, 4)
+  )
+  settled <- plain
+  sets <- full_matching(units)
+  for (i in which(is.na(plain) | abs(plain - ends) > width / 2)) {
+    inward <- if (i %% 2 == 1) 1 else -1
+    excess <- function(tau) {
+      side <- if (inward == 1) "greater" else "less"
+      found <- huber(sensitivityfull::senfm, sets, ..., nudge = NUDGE, tau = tau, alternative = side)
+      found$deviate - if (i > 2) stats::qnorm(1 - alpha / 2) else 0
+    }
+    if (identical(ends[i], -inward * Inf)) {
+      if (excess(-inward * 1000 * diff(range(units$value))) < 0) settled[i] <- ends[i]
+    } else if (is.finite(ends[i])) {
+      around <- ends[i] + inward * c(-width, width)
+      gaps <- c(excess(around[1]), excess(around[2]))
+      if (all(abs(gaps) < 1e-8)) {
+        settled[i] <- ends[i] # the deviate lies on the critical value for a stretch
+      } else if (gaps[1] >= 0 && gaps[2] <= 0) {
+        settled[i] <- stats::uniroot(excess, range(around), tol = width / 100)$root
+      }
+    }
+  }
+  list(plain = plain, settled = settled)
+}
+
+# The signed rank test for pairs: the p-value, and then the ends of the estimate and of the interval.
+wilcoxon <- function(units, gamma, alternative, alpha, zoom, nudge) {
+  sets <- full_matching(units)
+  differences <- (sets$y[, 1] - sets$y[, 2]) * zoom
+  pvalue <- DOS2::senWilcox(differences, gamma * nudge, alternative = alternative)$pval
+  found <- DOS2::senWilcox(differences, gamma * nudge, conf.int = TRUE, alpha, "twosided")
+  unname(c(pvalue, c(found$estimate, found$ci) / zoom))
+}
+
+# What the function `name` gives as it stands, and with ties settled.
+recompute <- function(name, units, options) {
+  run <- function(...) do.call(name, c(list(as.data.frame(units)), options, list(...)))
+  if (name == "huber_interval_near") run() else list(plain = run(nudge = 1), settled = run(nudge = NUDGE))
+}
+
+# The files beside this script, whether it is run by Rscript or by source().
+beside <- local({
+  sourced <- unlist(lapply(sys.frames(), function(frame) if (is.character(frame$ofile)) frame$ofile))
+  run <- gsub("~+~", " ", sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
+  folders <- c(dirname(c(rev(sourced), run)), ".")
+  folder <- normalizePath(folders[file.exists(file.path(folders, "units.csv"))][1], mustWork = TRUE)
+  function(name) file.path(folder, name)
+})
+
+# Text that a spreadsheet would run as a formula was written after an apostrophe, which is taken off here.
+read_beside <- function(name, classes) {
+  table <- utils::read.csv(
+    beside(name), colClasses = classes, check.names = FALSE, na.strings = "", encoding = "UTF-8"
+  )
+  as_given <- function(text) sub("^'(?='*([=@]|[+-].*[A-Za-z(]))", "", text, perl = TRUE)
+  for (i in which(classes == "character")) table[[i]] <- as_given(table[[i]])
+  for (i in which(classes == "factor")) levels(table[[i]]) <- as_given(levels(table[[i]]))
+  stats::setNames(table, as_given(names(table)))
+}
+
+need <- function(packages) {
+  for (name in packages) {
+    if (!requireNamespace(name, quietly = TRUE)) {
+      stop("The package ", name, " is missing. Run install.packages(\"", name, "\").", call. = FALSE)
+    }
+    cat(name, format(utils::packageVersion(name)), "in", R.version.string, "\n")
+  }
+}
+
+# R's values beside Python's. R's plain answer counts, unless settling its ties moves it.
+check <- function(label, name, units, options, position, python, tolerance) {
+  found <- tryCatch(recompute(name, units, options), error = function(e) {
+    cat(label, "stopped with:", conditionMessage(e), "\n")
+    list(plain = NA_real_, settled = NA_real_)
+  })
+  plain <- found$plain[position]
+  settled <- found$settled[position]
+  gap <- function(a, b) ifelse(a == b, 0, a - b)
+  within <- function(difference, limit) !is.na(difference) & abs(difference) <= limit
+  moved <- !is.na(settled) & !within(gap(plain, settled), tolerance / 2)
+  r <- ifelse(moved, settled, plain)
+  data.frame(
+    quantity = paste0(label, ": ", names(python), ifelse(moved, " (ties settled)", "")),
+    python, r, difference = gap(python, r), tolerance, passed = within(gap(python, r), tolerance),
+    row.names = NULL
+  )
+}
+
+conclude <- function(results, not_checked) {
+  layout <- paste0("%-", max(8, nchar(results$quantity)), "s %17s %17s %10s  %s\n")
+  cat("\n", sprintf(layout, "quantity", "Python", "R", "difference", "agree"), sep = "")
+  cat(sprintf(
+    layout, results$quantity, sprintf("%.10g", results$python), sprintf("%.10g", results$r),
+    sprintf("%.1e", results$difference), ifelse(results$passed, "yes", "NO")
+  ), sep = "")
+  cat("", not_checked, "", sep = "\n")
+  if (is.null(results)) stop("R could check nothing in this study.", call. = FALSE)
+  if (!all(results$passed)) {
+    stop("R disagrees on ", sum(!results$passed), " of ", nrow(results), " numbers.", call. = FALSE)
+  }
+  cat("R agrees on all", nrow(results), "numbers.\n")
+}
+
+data <- read_beside("data.csv", c("numeric", "numeric", "numeric", "numeric"))
+units <- read_beside("units.csv", c("integer", "integer", "character", "integer", "numeric", "numeric"))
+outcomes <- data.frame(set = units$set, treated = units$treated, value = units$outcome)
+scores <- data.frame(set = units$set, treated = units$treated, value = units$score)
+
+need(c("sensitivityfull"))
+results <- rbind(
+  check(
+    "separable1f, aligned rank, Gamma = 1.5", "bound", scores,
+    list(moments = "scores", gamma = 1.5, alternative = "greater", two_sided = FALSE),
+    position = c(1, 2, 3, 4, 5),
+    python = c("statistic" = 14.333333333333332, "expectation" = 12.376561814427667,
+      "variance" = 3.346790379641837, "deviate" = 1.0696110047807923, "p-value" = 0.1423972198147896),
+    tolerance = c(1.83e-07, 1.83e-07, 3.35e-07, 1.07e-07, 3.26e-08)
+  ),
+  check(
+    "senfm, Huber, Gamma = 1.5", "bound", outcomes,
+    list(moments = "huber", inner = 0, trim = 3, lambda = 0.5, tau = 0, gamma = 1.5, alternative = "greater",
+      two_sided = FALSE),
+    position = c(1, 2, 3, 4, 5),
+    python = c("statistic" = 1.9583176944561458, "expectation" = 0.5458905069699063,
+      "variance" = 0.9489730148004035, "deviate" = 1.4499036299471355, "p-value" = 0.07354269747954592),
+    tolerance = c(9.74e-08, 9.74e-08, 9.49e-08, 1.45e-07, 3.09e-08)
+  ),
+  check(
+    "senfmCI, Huber, Gamma = 1.5", "huber_interval_near", outcomes,
+    list(gamma = 1.5, inner = 0, trim = 3, lambda = 0.5, alpha = 0.05, zoom = 4096, ends = c(3.93732808,
+      6.93460403, -1.40606775, 13.32946783), width = 1.3147682780000004e-05),
+    position = c(1, 2, 3, 4),
+    python = c("least estimate" = 3.93732808, "greatest estimate" = 6.93460403, "lower limit" = -1.40606775,
+      "upper limit" = 13.32946783),
+    tolerance = c(1.31e-05, 1.31e-05, 1.31e-05, 1.31e-05)
+  )
+)
+conclude(results, c(
+  "No R package has a bound for a finite Delta, so only Delta = Inf was checked.",
+  "separable1f was given Python's scores. It does not recompute them, nor the lower bounds on the p-value, the tipping point or the interval from those scores."
+))
