@@ -9,11 +9,11 @@ import pandas as pd
 from r_validation import studies
 from r_validation.stored import N_DESIGNS, OUTPUTS, as_table, path_of
 from simsens_r.errors import SimsensError
-from simsens_r.intake.output import write_text
+from simsens_r.files.output import write_text
 from simsens_r.rbridge import session
-from simsens_r.rbridge.cases import PACKAGES
-from simsens_r.rbridge.checks import quietly
-from simsens_r.rbridge.comparison import ask_r
+from simsens_r.rchecks.cases import PACKAGES
+from simsens_r.rchecks.checks import quietly
+from simsens_r.rchecks.comparison import ask_r
 
 _CASES = {path_of(function).name: function for function in PACKAGES}
 _NHEFS_TOTALS = "optmatch_nhefs.csv"

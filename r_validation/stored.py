@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simsens_r.rbridge.cases import nhefs_cases, seeded_case
-from simsens_r.rbridge.checks import Check
-from simsens_r.rbridge.comparison import Answer
+from simsens_r.rchecks.cases import nhefs_cases, seeded_case
+from simsens_r.rchecks.checks import Check
+from simsens_r.rchecks.comparison import Answer
 
 OUTPUTS = Path(__file__).parent / "outputs"
 N_DESIGNS = 200

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from r_validation.stored import stored_answers
-from simsens_r.rbridge.cases import PACKAGES
-from simsens_r.rbridge.checks import SETTLED, quietly
-from simsens_r.rbridge.result import agreement_table
+from simsens_r.rchecks.cases import PACKAGES
+from simsens_r.rchecks.checks import SETTLED, quietly
+from simsens_r.rchecks.result import agreement_table
 
 
 def _largest(table: pd.DataFrame) -> str:

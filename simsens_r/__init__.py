@@ -5,26 +5,31 @@ The names in `__all__` are the public interface. Every submodule but `compat` is
 
 from simsens_r import compat
 from simsens_r.bounds.amplification import amplify
-from simsens_r.bounds.analysis import Sensitivity, sensitivity
-from simsens_r.bounds.choices import Huber, SignedRank
+from simsens_r.bounds.results import Bound, Estimate
+from simsens_r.bounds.scores.huber import Huber
+from simsens_r.bounds.scores.paired import SignedRank
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity
 from simsens_r.errors import InfeasibleError, RUnavailableError, SimsensError, SimsensWarning
-from simsens_r.intake.examples import load_example
-from simsens_r.intake.reading import read_table
+from simsens_r.files.examples import load_example
+from simsens_r.files.reading import read_table
 from simsens_r.matching.compare import compare_designs
 from simsens_r.matching.design import Design
 from simsens_r.matching.matcher import match
 from simsens_r.matching.result import Matching
-from simsens_r.models.calibration import Calibration, calibrate
-from simsens_r.models.subclasses import SubclassSensitivity, subclass_sensitivity
+from simsens_r.models.calibration.result import Calibration, calibrate
+from simsens_r.models.subclasses.result import SubclassSensitivity, subclass_sensitivity
 from simsens_r.planning.power import power
-from simsens_r.rbridge.export import export_r, to_senfm
-from simsens_r.rbridge.result import Validation
+from simsens_r.rchecks.result import Validation
+from simsens_r.rexport.export import export_r, to_senfm
 from simsens_r.runtime.version import __version__ as __version__
-from simsens_r.study import Study, analyze
+from simsens_r.study.pipeline import analyze
+from simsens_r.study.result import Study
 
 __all__ = [
+    "Bound",
     "Calibration",
     "Design",
+    "Estimate",
     "Huber",
     "InfeasibleError",
     "Matching",

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -42,6 +42,12 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SimsensWarning, stacklevel=level)
+
+
+def warn_each(notes: Iterable[str]) -> None:
+    """Warn once of each distinct note."""
+    for note in dict.fromkeys(notes):
+        warn(note)
 
 
 @contextmanager

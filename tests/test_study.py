@@ -78,7 +78,7 @@ def test_each_warning_is_issued_once_and_kept_as_a_note():
     ],
 )
 def test_a_mistake_is_caught_before_the_matching(mistake, monkeypatch):
-    monkeypatch.setattr("simsens_r.study.match", lambda *_, **__: pytest.fail("matched first"))
+    monkeypatch.setattr("simsens_r.study.pipeline.match", lambda *_, **__: pytest.fail("matched first"))
     with pytest.raises(ss.SimsensError):
         ss.analyze(DATA, **{**COLUMNS, **mistake}, covariates=COVARIATES)
 

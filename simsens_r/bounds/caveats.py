@@ -1,10 +1,9 @@
 """When the normal approximation may make a p-value too small."""
 
 import math
-from collections.abc import Iterable
 
-from simsens_r.bounds.procedure import HAVE_EXACT, Procedure, Tail
-from simsens_r.errors import warn
+from simsens_r.bounds.procedure import Procedure, Tail
+from simsens_r.columns.outcome import Kind
 
 # The validity study (docs/validity.md) measures the level within these limits, and how often they warn.
 _FEWEST_SETS = 6
@@ -30,21 +29,21 @@ def _cause(procedure: Procedure, tail: Tail) -> str | None:
         return "the scores are very skewed"
     if hypothesis.shortfall + moments.gap < _LEAST_HEADROOM * sd:
         return "there are few sets for so large a bias"
-    fewest = _FEWEST_EVENTS if procedure.layout.binary else _FEWEST_RANKS
+    fewest = _FEWEST_EVENTS if procedure.layout.kind is Kind.EVENT else _FEWEST_RANKS
     if sd < fewest * hypothesis.scores.step and not procedure.continuity:
         return "the statistic takes few values"
     return None
 
 
 def _remedy(procedure: Procedure) -> str:
-    name, layout = procedure.test._name, procedure.layout
-    if name in HAVE_EXACT:
+    test, layout = procedure.test, procedure.layout
+    if test.has_exact:
         return 'Use `method="exact"`' + ("." if layout.full_matching else " with `delta=inf`.")
-    if layout.binary:
+    if layout.kind is Kind.EVENT:
         return 'Use `test="mantel_haenszel"`, which has an exact bound.'
     if layout.all_pairs:
         return 'Use `test="signed_rank"`, which has an exact bound.'
-    if name not in ("aligned_rank", "stratified_rank"):
+    if not test.counts:
         return 'A rank test, such as `test="aligned_rank"`, suffers less.'
     return "Treat a borderline result as not significant; pairs (`ratio=1`) have an exact bound."
 
@@ -62,9 +61,3 @@ def caveats(procedure: Procedure, tail: Tail) -> tuple[str, ...]:
         "The normal approximation may give too small a p-value, and too short an interval, because "
         f"{cause}. {_remedy(procedure)}",
     )
-
-
-def warn_each(notes: Iterable[str]) -> None:
-    """Warn once of each distinct note."""
-    for note in dict.fromkeys(notes):
-        warn(note)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simsens_r.bounds.bias import Bias
-from simsens_r.bounds.null import Hypothesis, Moments
+from simsens_r.bounds.hypothesis import Hypothesis, Moments
 from simsens_r.errors import SimsensError
 from simsens_r.runtime.arrays import FloatArray, IntArray
 

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from simsens_r.columns.outcome import Kind
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
-Effect = float | FloatArray  # one effect for all, or one for each row
+Tau = float | FloatArray  # one effect for all, or one for each row
 
 _OF_MAGNITUDE = 16 * np.finfo(float).eps
 _OF_SPREAD = 1e-12
@@ -25,8 +26,8 @@ def _grouped(values: FloatArray, groups: IntArray, starts: IntArray) -> IntArray
 class Layout:
     """Outcomes `y` and treatments `z` in the sets that `codes` number from 0. Each set has both arms."""
 
-    def __init__(self, y: FloatArray, z: BoolArray, codes: IntArray) -> None:
-        self.y, self.z, self.codes = y, z, codes
+    def __init__(self, y: FloatArray, z: BoolArray, codes: IntArray, kind: Kind | None = None) -> None:
+        self.y, self.z, self.codes, self.kind = y, z, codes, kind or Kind.of(y)
         self.sizes = np.bincount(codes).astype(np.int64)
         self.treated = np.bincount(codes[z]).astype(np.int64)
         self.starts = np.concatenate(([0], self.sizes.cumsum()))
@@ -38,11 +39,6 @@ class Layout:
         arms = np.column_stack((self.first, self.starts[1:] - self.treated)).ravel()
         self._by_arm = _grouped(y, 2 * codes + z, arms)
         self._y, self._z = y[self._by_arm], z[self._by_arm]
-
-    @cached_property
-    def binary(self) -> bool:
-        """Whether every outcome is 0 or 1."""
-        return bool(((self.y == 0) | (self.y == 1)).all())
 
     @cached_property
     def set_of(self) -> IntArray:
@@ -70,7 +66,7 @@ class Layout:
         centre(self.starts, values, result)
         return result
 
-    def ordered(self, tau: Effect) -> "Ordered":
+    def ordered(self, tau: Tau) -> "Ordered":
         """The rows in order of y - τZ."""
         from simsens_r.bounds.kernels.ordered import merge_arms
 
@@ -106,6 +102,7 @@ class Ordered:
     y: FloatArray
     tolerance: FloatArray
     spread: float  # the median distance of a row from its set's middle row, ties apart
+    side: int = 1  # -1 if `y` is the negated outcome
 
     @property
     def outer_tolerance(self) -> FloatArray:
@@ -118,7 +115,15 @@ class Ordered:
         twice = self.layout.first + self.layout.last
         return np.minimum(self.tolerance[twice // 2], self.tolerance[(twice + 1) // 2])
 
+    def ranks_in_sets(self) -> FloatArray:
+        """Average ranks within each set."""
+        from simsens_r.numerics.ranks import ranks_within
+
+        return ranks_within(self.y, self.tolerance, self.layout.starts)
+
     def negated(self) -> "Ordered":
         """The same rows with -y for y."""
         mirror = self.layout.mirror
-        return replace(self, rows=self.rows[mirror], y=-self.y[mirror], tolerance=self.tolerance[mirror])
+        return replace(
+            self, rows=self.rows[mirror], y=-self.y[mirror], tolerance=self.tolerance[mirror], side=-1
+        )

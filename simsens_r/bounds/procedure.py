@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from simsens_r.bounds.bias import Bias
-from simsens_r.bounds.choices import FOR_EVENTS, FOR_PAIRS, Test
 from simsens_r.bounds.exact import exact_tail
-from simsens_r.bounds.layout import Effect, Layout
-from simsens_r.bounds.null import Hypothesis, Moments
-from simsens_r.bounds.scores import score
+from simsens_r.bounds.hypothesis import Hypothesis, Moments
+from simsens_r.bounds.layout import Layout, Tau
+from simsens_r.bounds.scores.base import Test
 from simsens_r.errors import SimsensError
 from simsens_r.runtime.arguments import one_of
 
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 METHODS = ("auto", "exact", "normal", "linear")
-HAVE_EXACT = (*FOR_EVENTS, *FOR_PAIRS)
 
 _MOST_RANKS_BY_DEFAULT = 200
 _MOST_RANKS = 2000
@@ -39,8 +37,8 @@ def normal_tail(deviate: float) -> float:
 def resolve_method(method: object, test: Test, layout: Layout, continuity: bool) -> str:
     """The way of taking tails that the argument `method` means, once it is known to fit the test."""
     method = one_of("method", method, METHODS)
-    name, ranks = test._name, len(layout.sizes) if test._name == "signed_rank" else 0
-    if continuity and name in ("mean", "huber", "custom"):
+    name, ranks = test.name, len(layout.sizes) if test.weighted_exact else 0
+    if continuity and not test.counts:
         raise SimsensError(
             f"A continuity correction is half a rank or half an event, and the test {name!r} counts neither. "
             "Leave out `continuity`."
@@ -48,14 +46,12 @@ def resolve_method(method: object, test: Test, layout: Layout, continuity: bool)
     if method == "auto":
         if not layout.full_matching:
             return "linear"
-        return (
-            "exact" if name in HAVE_EXACT and ranks <= _MOST_RANKS_BY_DEFAULT and not continuity else "normal"
-        )
+        return "exact" if test.has_exact and ranks <= _MOST_RANKS_BY_DEFAULT and not continuity else "normal"
     if method == "exact" and continuity:
         raise SimsensError(
             'An exact bound needs no correction. Leave out `continuity`, or use `method="normal"`.'
         )
-    if method == "exact" and name not in HAVE_EXACT:
+    if method == "exact" and not test.has_exact:
         raise SimsensError(
             f"The test {name!r} has no exact bound; the signed rank, sign, McNemar and Mantel-Haenszel tests "
             'have. Use one of those, or `method="auto"`.'
@@ -88,13 +84,25 @@ class Procedure:
     continuity: bool = False
     _no_effect: dict[int, Hypothesis] = field(default_factory=dict)
 
-    def hypothesis(self, tau: Effect, side: int) -> Hypothesis:
+    def hypothesis(self, tau: Tau, side: int) -> Hypothesis:
         """The hypothesis of effect `tau`, against a greater (`side` 1) or a lesser (-1) one."""
         if isinstance(tau, np.ndarray) or tau != 0:
-            return Hypothesis(score(self.layout, self.test, self.delta_scale, tau, side))
+            return self._scored(tau, side)
         if side not in self._no_effect:
-            self._no_effect[side] = Hypothesis(score(self.layout, self.test, self.delta_scale, 0.0, side))
+            self._no_effect[side] = self._scored(0.0, side)
         return self._no_effect[side]
+
+    def _scored(self, tau: Tau, side: int) -> Hypothesis:
+        rows = self.layout.ordered(tau)
+        scores = self.test.scores(rows if side > 0 else rows.negated())
+        if self.delta_scale == "rank":
+            return Hypothesis(scores)
+        if not scores.follows_outcome:
+            raise SimsensError(
+                "These scores do not rise with the outcome within every set, so a confounder that raises the "
+                'outcome is not their worst case. Use `delta_scale="rank"`.'
+            )
+        return Hypothesis(replace(scores, r=scores.rows.y))
 
     def tails(
         self,

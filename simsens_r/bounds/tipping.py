@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from simsens_r.bounds.bias import Bias
-from simsens_r.bounds.null import Hypothesis
+from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.procedure import Procedure, Tail
 
 _PRECISION = 1e-11

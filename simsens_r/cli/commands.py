@@ -9,6 +9,8 @@ import pandas as pd
 import typer
 
 import simsens_r as ss
+from simsens_r.bounds.scores.registry import TESTS
+from simsens_r.bounds.summary import DELTA, GAMMA
 from simsens_r.cli.options import (
     AsJson,
     Matcher,
@@ -21,14 +23,13 @@ from simsens_r.cli.options import (
     with_groups,
 )
 from simsens_r.cli.output import show, show_json, tell
-from simsens_r.intake.frames import fold
-from simsens_r.intake.output import check_output
-from simsens_r.intake.writing import check_table_path, write_table
+from simsens_r.files.frames import fold
+from simsens_r.files.output import check_output
+from simsens_r.files.writing import check_table_path, write_table
 from simsens_r.rbridge.doctor import diagnose
-from simsens_r.report.findings import DELTA, GAMMA
 from simsens_r.report.record import SCHEMA_VERSION, matching_record
-from simsens_r.report.sections import doctor_section, sections_of
-from simsens_r.study import matching_of
+from simsens_r.report.views.sections import doctor_section, sections_of
+from simsens_r.study.pipeline import matching_of
 
 _FAILED = 1
 _DEMO_COVARIATES = [
@@ -84,13 +85,7 @@ def analyze(
     delta: Annotated[
         list[str] | None, _test_option("Its odds ratios with the outcome.", metavar="1.5,2,inf")
     ] = None,
-    test: Annotated[
-        str,
-        _test_option(
-            "auto (the default), aligned_rank, signed_rank, sign, mantel_haenszel, mcnemar, stratified_rank, "
-            "mean or huber."
-        ),
-    ] = "auto",
+    test: Annotated[str, _test_option(f"auto (the default), {', '.join(TESTS)}.")] = "auto",
     alternative: Annotated[str, _test_option("greater (the default), less or two-sided.")] = "greater",
     delta_scale: Annotated[str, _test_option("rank (the default) or outcome.")] = "rank",
     method: Annotated[str, _test_option("auto (the default), exact, normal or linear.")] = "auto",
@@ -213,7 +208,7 @@ def validate(
     as_json: AsJson = False,
 ) -> None:
     """Compare this installation with the R packages, on NHEFS and on seeded designs."""
-    from simsens_r.rbridge.comparison import compare
+    from simsens_r.rchecks.comparison import compare
 
     result = compare(n_designs=n_designs)
     _present(result, {"validation": result.to_dict()} if as_json else None)

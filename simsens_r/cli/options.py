@@ -13,9 +13,9 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
+from simsens_r.columns.formula.terms import is_formula
 from simsens_r.errors import SimsensError
-from simsens_r.intake.formula import is_formula
-from simsens_r.intake.reading import read_table
+from simsens_r.files.reading import read_table
 from simsens_r.matching.design import Design
 
 

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.bounds.bias import Bias, odds_ratio
-from simsens_r.bounds.caveats import warn_each
-from simsens_r.bounds.choices import Huber
-from simsens_r.bounds.inference import bounds_of, estimate_of
+from simsens_r.bounds.estimates.intervals import estimate_of
+from simsens_r.bounds.inference import bounds_of
 from simsens_r.bounds.layout import Layout
 from simsens_r.bounds.procedure import SIDES, Procedure
+from simsens_r.bounds.scores.huber import Huber, HuberTest
+from simsens_r.columns.outcome import Kind
 from simsens_r.compat.saved import Saved
-from simsens_r.errors import SimsensError
+from simsens_r.errors import SimsensError, warn_each
 from simsens_r.runtime.arguments import flag, number, one_of, proportion
 
 
@@ -56,7 +57,7 @@ def _procedure(y: Any, treated1: Any, inner: float, trim: float, lambda_: float)
     sets, columns = np.nonzero(~np.isnan(matrix))
     z = (columns == 0) == lone_treated.to_numpy(bool)[sets]
     test = Huber(inner=inner, trim=trim, quantile=proportion("lambda_", lambda_))
-    return Procedure(Layout(matrix[sets, columns], z, sets.astype(np.int64)), test)
+    return Procedure(Layout(matrix[sets, columns], z, sets.astype(np.int64), Kind.NUMERIC), HuberTest(test))
 
 
 def senfm(
@@ -107,7 +108,7 @@ def senfmCI(
     procedure, bias = _procedure(y, treated1, inner, trim, lambda_), Bias(odds_ratio("gamma", gamma), inf)
     one_sided = "greater" if flag("upper", upper) else "less"
     alternative = "two-sided" if flag("twosided", twosided) else one_sided
-    found = estimate_of(procedure, bias, 1 - proportion("alpha", alpha), alternative, binary=False)
+    found = estimate_of(procedure, bias, 1 - proportion("alpha", alpha), alternative)
     warn_each(found.notes)
     kind = "Two-sided" if twosided else "One-sided"
     description = f"{kind} interval with coverage {found.confidence_level:g}, at gamma {bias.gamma:g}"

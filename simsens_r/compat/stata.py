@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.analysis import Sensitivity, sensitivity
 from simsens_r.bounds.bias import Bias, odds_ratio
-from simsens_r.bounds.caveats import warn_each
+from simsens_r.bounds.estimates.inversion import EffectSearch
+from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of
-from simsens_r.bounds.inversion import EffectSearch
 from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.null import Hypothesis
 from simsens_r.bounds.procedure import Procedure, normal_tail
 from simsens_r.bounds.results import Bound
-from simsens_r.bounds.scores import scaled_ranks, tolerant_ranks
+from simsens_r.bounds.scores.base import scaled_ranks
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity, sensitivity_parts
 from simsens_r.compat.saved import Saved
-from simsens_r.errors import SimsensError
+from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.result import Matching
 from simsens_r.runtime.arguments import flag
 
@@ -79,8 +78,8 @@ def _saved(
 
 def _pair_table(sens: Sensitivity, bias: Bias) -> pd.DataFrame:
     """For each untied pair: its adjusted rank, and the chances θ, π and p of Lempert's equation 5."""
-    rank = sens._procedure.hypothesis(0.0, 1).response[1::2]
-    labels, rank = np.array(sens._sample.labels)[rank > 0], rank[rank > 0]
+    rank = sensitivity_parts(sens).procedure.hypothesis(0.0, 1).response[1::2]
+    labels, rank = np.array(sensitivity_parts(sens).sample.labels)[rank > 0], rank[rank > 0]
     theta, pi = 1 / (1 + bias.delta**-rank), 1 / (1 + 1 / bias.gamma)
     p = pi * theta + (1 - pi) * (1 - theta)
     return pd.DataFrame({"stratum": labels, "rank": rank, "theta": theta, "pi": pi, "p": p})
@@ -112,13 +111,13 @@ def pairsimsens(
     bias = Bias(odds_ratio("gam", gam), odds_ratio("del_", del_))
     test, method = ("mcnemar", "exact") if mcnemar else ("signed_rank", "normal")
     sens = _analysis(data, response, treat, str, test=test, method=method)
-    sample, procedure = sens._sample, sens._procedure
+    sample, procedure = sensitivity_parts(sens).sample, sensitivity_parts(sens).procedure
     untied = procedure.hypothesis(0.0, 1).span > 0
     if not untied.any():
         raise SimsensError(f"Every pair is tied on {sens.outcome!r}, and this command drops tied pairs.")
     kept = untied[sample.codes]
     layout = Layout(sample.y[kept], sample.z[kept], (untied.cumsum() - 1)[sample.codes[kept]])
-    procedure = Procedure(layout, sens._test, method=method)
+    procedure = Procedure(layout, procedure.test, method=method)
     bound, saved = _saved(procedure, lambda tau: procedure.hypothesis(tau, 1), bias, hlestimate)
     if wsignedrank:
         table = _pair_table(sens, bias)
@@ -148,9 +147,13 @@ def arsimsens(
     >>> arsimsens(data, "y", treat="z", str="set", hlestimate=True).hlr
     1.0
     """
+    from simsens_r.numerics.ranks import tolerant_ranks
+
     flag("verbose", verbose)
     bias = Bias(odds_ratio("gam", gam), odds_ratio("del_", del_))
-    procedure = _analysis(data, response, treat, str, test="aligned_rank", method="normal")._procedure
+    procedure = sensitivity_parts(
+        _analysis(data, response, treat, str, test="aligned_rank", method="normal")
+    ).procedure
     layout = procedure.layout
     if not layout.full_matching:
         raise SimsensError(

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.covariates import Covariates
+from simsens_r.columns.roles import Labels, Treatment
 from simsens_r.errors import SimsensError
-from simsens_r.intake.columns import Labels, Treatment
-from simsens_r.intake.covariates import Covariates
 from simsens_r.matching.design import Design
-from simsens_r.matching.distances import coordinates, within_arms
-from simsens_r.matching.pairs import ListedPairs, Pairs, PointPairs, Points, penalty
+from simsens_r.matching.distances.coordinates import coordinates, within_arms
+from simsens_r.matching.distances.pairs import ListedPairs, Pairs, PointPairs, Points, penalty
 from simsens_r.matching.sets import SetAssignment
 from simsens_r.runtime.arrays import FloatArray, IntArray
 
@@ -73,7 +73,7 @@ class Problem:
             return PointPairs(points, points, width, reach)
         from scipy import sparse
 
-        from simsens_r.matching.matrices import permitted_pairs
+        from simsens_r.matching.distances.matrices import permitted_pairs
 
         i, j, values = permitted_pairs(design.distance, self.index, self.arms)
         kept = np.abs(gate[i] - gate[j]) <= reach

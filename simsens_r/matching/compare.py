@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.errors import SimsensError
-from simsens_r.intake.covariates import CovariateSpec
-from simsens_r.intake.frames import as_frame
+from simsens_r.files.frames import as_frame
 from simsens_r.matching.design import Design
 from simsens_r.matching.matcher import match
+from simsens_r.matching.result import matching_parts
 from simsens_r.runtime.arguments import Seed
 
 _BEFORE = "no matching"
@@ -54,7 +55,11 @@ def compare_designs(
             )  # fmt: skip
         except SimsensError as error:
             raise type(error)(f"Design {name!r}: {error}") from error
-        balance, arms, matched = matching.balance(), matching._treatment, matching._assignment.codes >= 0
+        balance, arms, matched = (
+            matching.balance(),
+            matching_parts(matching).treatment,
+            matching_parts(matching).assignment.codes >= 0,
+        )
         for label, kept, when in ((_BEFORE, arms.known, "before"), (name, matched, "after")):
             differences = balance[f"std_diff_{when}"]
             row = {

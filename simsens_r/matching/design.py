@@ -85,13 +85,6 @@ class Design:
                 f"`ratio={self.ratio}` is below `min_controls={self.min_controls}`. Change one of them."
             )
 
-    @property
-    def _limits(self) -> Limits:
-        if self.ratio is not None:
-            return Limits(self.ratio, self.ratio, 1, self.n_controls is not None, self.n_controls)
-        max_treated = 1 if self.min_controls > 1 else self.max_treated or math.inf
-        return Limits(self.min_controls, self.max_controls or math.inf, max_treated, True, self.n_controls)
-
     def __repr__(self) -> str:
         shown = []
         for field in fields(self):
@@ -101,6 +94,14 @@ class Design:
             elif value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"Design({', '.join(shown)})"
+
+
+def limits_of(design: Design) -> Limits:
+    """The bounds that `design` puts on each row's number of partners."""
+    if design.ratio is not None:
+        return Limits(design.ratio, design.ratio, 1, design.n_controls is not None, design.n_controls)
+    max_treated = 1 if design.min_controls > 1 else design.max_treated or math.inf
+    return Limits(design.min_controls, design.max_controls or math.inf, max_treated, True, design.n_controls)
 
 
 def _distance(value: Any) -> Any:

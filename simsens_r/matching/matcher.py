@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.errors import SimsensError, warn
-from simsens_r.intake.columns import read_treatment
-from simsens_r.intake.covariates import CovariateSpec
-from simsens_r.intake.frames import as_frame
+from simsens_r.columns.covariates import CovariateSpec
+from simsens_r.columns.roles import read_treatment
+from simsens_r.errors import SimsensError, warn_each
+from simsens_r.files.frames import as_frame
 from simsens_r.matching.blocks import Block, Problem
-from simsens_r.matching.design import Design
-from simsens_r.matching.feasibility import check_feasible
-from simsens_r.matching.handover import sets_from_optmatch
+from simsens_r.matching.constraints.feasibility import check_feasible
+from simsens_r.matching.design import Design, limits_of
 from simsens_r.matching.propensity import fitted_logit, given_logit
-from simsens_r.matching.result import Matching, covariates_of, gathered_notes, rows_left_out
+from simsens_r.matching.result import Matching, MatchingParts, covariates_of, gathered_notes, rows_left_out
 from simsens_r.matching.rowwise import crossed
 from simsens_r.matching.sets import SetAssignment
+from simsens_r.matching.solvers.optmatch import sets_from_optmatch
 from simsens_r.matching.stars import broken_constraint, links_of, sets_of
 from simsens_r.runtime.arguments import Seed, generator, one_of, whole
 from simsens_r.runtime.arrays import FloatArray, IntArray
@@ -87,21 +87,15 @@ def match(
     assignment = _labelled(codes, problem.eligible)
     if len(reasons := problem.eligible.left_out(frame.index)):
         notes.append(rows_left_out(reasons, len(frame)))
-    for note in notes:
-        warn(note)
+    warn_each(notes)
+    seed = None if rng is None or isinstance(rng, np.random.Generator) else whole("rng", rng, least=0)
     return Matching(
         engine=engine,
         design=design,
         total_distance=total,
         optimality_gap=gap,
         notes=gathered_notes(frame, read, [*notes, *remarks]),
-        _data=frame,
-        _treatment=arms,
-        _assignment=assignment,
-        _covariates=read,
-        _logit=logit,
-        _seed=None if rng is None or isinstance(rng, np.random.Generator) else whole("rng", rng, least=0),
-        _covariate_spec=covariates,
+        _parts=MatchingParts(frame, arms, assignment, read, logit, covariates, seed),
     )
 
 
@@ -125,14 +119,14 @@ def _rows(block: Block) -> IntArray:
 
 def _native(problem: Problem, n_jobs: int) -> tuple[IntArray, float]:
     """Each row's set, and a total that no matching can go below."""
-    from simsens_r.matching.flow.solver import solve
+    from simsens_r.matching.solvers.flow.solver import solve
 
-    limits = problem.design._limits
+    limits = limits_of(problem.design)
     blocks = problem.blocks if limits.n_controls is None else [problem.merged()]
     tasks = [(block.pairs, limits) for block in blocks]
     solutions = run_tasks(solve, tasks, n_jobs=n_jobs, label="Matching")
     if limits.n_controls and (natural := len(np.unique(solutions[0].controls))) > limits.n_controls:
-        from simsens_r.matching.few_controls import solve_with_few_controls
+        from simsens_r.matching.solvers.few_controls import solve_with_few_controls
 
         solutions = [solve_with_few_controls(blocks[0].pairs, limits, natural)]
     solved = list(zip(blocks, solutions, strict=True))
@@ -154,7 +148,7 @@ def _optmatch(problem: Problem) -> tuple[IntArray, list[str]]:
 def _checked_distances(problem: Problem, codes: IntArray, engine: str) -> FloatArray:
     """The links' distances in rising order, once the sets are seen to keep every constraint."""
     eligible, z = problem.eligible.codes >= 0, problem.arms.z
-    fault = broken_constraint(codes[eligible], z[eligible], problem.design._limits)
+    fault = broken_constraint(codes[eligible], z[eligible], limits_of(problem.design))
     if fault is None:
         distances = np.sort(problem.pairs.between(*links_of(codes, z)))
         if np.isfinite(distances[-1]):

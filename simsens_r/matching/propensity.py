@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.covariates import Covariates
+from simsens_r.columns.outcome import read_outcome
+from simsens_r.columns.roles import Treatment
 from simsens_r.errors import SimsensError
-from simsens_r.intake.columns import Treatment, read_outcome
-from simsens_r.intake.covariates import Covariates
-from simsens_r.intake.frames import find_column
-from simsens_r.matching.distances import principal_axes, product, standardised
+from simsens_r.files.frames import find_column
+from simsens_r.matching.distances.coordinates import principal_axes, product, standardised
 from simsens_r.matching.rowwise import for_each_row
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 

@@ -7,18 +7,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.errors import SimsensError, warn
-from simsens_r.intake.columns import Treatment, read_treatment
-from simsens_r.intake.covariates import Covariates, CovariateSpec, read_covariates
-from simsens_r.intake.frames import as_frame
-from simsens_r.matching.balance import arm_counts, balance_table, set_weights
+from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
+from simsens_r.columns.roles import Treatment, read_treatment
+from simsens_r.errors import SimsensError, warn_each
+from simsens_r.files.frames import as_frame
+from simsens_r.matching.adopted import given_sets
 from simsens_r.matching.design import Design
-from simsens_r.matching.given import given_sets
+from simsens_r.matching.diagnostics.balance import arm_counts, balance_table, set_weights
 from simsens_r.matching.propensity import fitted_logit
 from simsens_r.matching.sets import SetAssignment
 from simsens_r.runtime.arguments import one_of
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.display import Displayed, draw
+
+
+@dataclass(frozen=True, eq=False)
+class MatchingParts:
+    """What the rest of the package reads of a `Matching`, with an entry for each row of `data`."""
+
+    data: pd.DataFrame
+    treatment: Treatment
+    assignment: SetAssignment
+    covariates: Covariates | None
+    logit: FloatArray | None  # of the propensity score, NaN where a row has none
+    covariate_spec: CovariateSpec | None  # as the user gave it
+    seed: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,13 +55,7 @@ class Matching(Displayed):
     total_distance: float | None = None
     optimality_gap: float | None = None
     notes: tuple[str, ...] = ()
-    _data: pd.DataFrame
-    _treatment: Treatment
-    _assignment: SetAssignment
-    _covariates: Covariates | None = None
-    _logit: FloatArray | None = None  # the propensity score's logit for each row, NaN where it has none
-    _seed: int | None = None
-    _covariate_spec: CovariateSpec | None = None  # as the user gave it
+    _parts: MatchingParts
 
     @classmethod
     def from_sets(
@@ -88,51 +95,47 @@ class Matching(Displayed):
             read = covariates_of(frame, covariates, arms, given.name)
             logit, troubles = fitted_logit(read, arms)
             notes += troubles
-        for note in notes:
-            warn(note)
+        warn_each(notes)
         return cls(
             engine="given",
             notes=gathered_notes(frame, read, notes),
-            _data=frame,
-            _treatment=arms,
-            _assignment=assignment,
-            _covariates=read,
-            _logit=logit,
-            _covariate_spec=covariates,
+            _parts=MatchingParts(frame, arms, assignment, read, logit, covariates),
         )
 
     def __repr__(self) -> str:
-        rows = len(self._assignment.codes)
-        matched = int((self._assignment.codes >= 0).sum())
+        rows = len(self._parts.assignment.codes)
+        matched = int((self._parts.assignment.codes >= 0).sum())
         return f"<Matching: {self.n_sets:,} sets, {matched:,} of {rows:,} rows, engine={self.engine!r}>"
 
     @property
     def n_sets(self) -> int:
         """The number of matched sets."""
-        return len(self._assignment.labels)
+        return len(self._parts.assignment.labels)
 
     @property
     def sets(self) -> pd.Series:
         """Each row's set label, as text, on the data's index; missing where the row is unmatched."""
-        labels = np.array([*self._assignment.labels, None], dtype=object)
-        return pd.Series(labels[self._assignment.codes], index=self._data.index, name="set", dtype="string")
+        labels = np.array([*self._parts.assignment.labels, None], dtype=object)
+        return pd.Series(
+            labels[self._parts.assignment.codes], index=self._parts.data.index, name="set", dtype="string"
+        )
 
     @property
     def unmatched(self) -> pd.Series:
         """The reason for each row left out, on the data's index."""
-        return self._assignment.left_out(self._data.index)
+        return self._parts.assignment.left_out(self._parts.data.index)
 
     @property
     def structure(self) -> pd.DataFrame:
         """How many `sets` there are with each number of `treated` rows and `controls`."""
-        m, n = arm_counts(self._assignment.codes, self._treatment.z)
+        m, n = arm_counts(self._parts.assignment.codes, self._parts.treatment.z)
         table = pd.DataFrame({"treated": m, "controls": n}).value_counts().rename("sets").reset_index()
         return table.sort_values(["treated", "controls"], ascending=[False, True], ignore_index=True)
 
     @property
     def effective_size(self) -> float:
         """The number of pairs that would be as precise: the sum of 2mn / (m + n) over the sets."""
-        m, n = arm_counts(self._assignment.codes, self._treatment.z)
+        m, n = arm_counts(self._parts.assignment.codes, self._parts.treatment.z)
         return float((2 * m * n / (m + n)).sum())
 
     def weights(self, estimand: str = "att") -> pd.Series:
@@ -144,8 +147,8 @@ class Matching(Displayed):
         estimand = one_of(
             "estimand", estimand.lower() if isinstance(estimand, str) else estimand, ("att", "ate")
         )
-        values = set_weights(self._assignment.codes, self._treatment.z, estimand)
-        return pd.Series(values, index=self._data.index, name="weight")
+        values = set_weights(self._parts.assignment.codes, self._parts.treatment.z, estimand)
+        return pd.Series(values, index=self._parts.data.index, name="weight")
 
     def balance(self) -> pd.DataFrame:
         """Means, standardised differences and variance ratios, before and after matching.
@@ -154,13 +157,26 @@ class Matching(Displayed):
         logit. After matching, controls carry their "att" weights. Both differences are over the root of
         the mean of the two arms' variances before matching (Small et al. 2009, section 3.3).
         """
-        if self._covariates is None and self._logit is None:
+        if self._parts.covariates is None and self._parts.logit is None:
             raise SimsensError("This matching has no covariates to compare. Make it with `covariates=`.")
-        return balance_table(self._covariates, self._logit, self._treatment, self._assignment.codes)
+        return balance_table(
+            self._parts.covariates, self._parts.logit, self._parts.treatment, self._parts.assignment.codes
+        )
 
     def plot(self, kind: str = "balance", *, ax: Any = None) -> Any:
         """Draw "balance", the propensity "overlap" or the set "sizes", and return the matplotlib Axes."""
         return draw(one_of("kind", kind, ("balance", "overlap", "sizes")), self, ax=ax)
+
+
+def matching_parts(matching: Matching) -> MatchingParts:
+    """The record behind `matching`, which is no part of the public interface."""
+    return matching._parts
+
+
+def balance_of(matching: Matching) -> pd.DataFrame | None:
+    """The balance table, or None for a matching with nothing to compare."""
+    parts = matching_parts(matching)
+    return None if parts.covariates is None and parts.logit is None else matching.balance()
 
 
 def covariates_of(

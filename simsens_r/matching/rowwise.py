@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.roles import Labels, read_labels
 from simsens_r.errors import SimsensError
-from simsens_r.intake.columns import Labels, read_labels
 
 
 def for_each_row(frame: pd.DataFrame, values: Any, argument: str) -> pd.Series:

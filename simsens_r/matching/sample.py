@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.outcome import Kind, read_outcome
 from simsens_r.errors import SimsensError
-from simsens_r.intake.columns import read_outcome
-from simsens_r.matching.result import Matching
+from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -17,7 +17,7 @@ class MatchedSample:
     """Arrays over the analysed rows, in the data's order. Every set has both arms."""
 
     outcome: str
-    binary: bool
+    kind: Kind
     y: FloatArray
     z: BoolArray
     codes: IntArray  # indices into `labels`
@@ -34,16 +34,17 @@ def matched_sample(matching: Matching, outcome: Hashable) -> MatchedSample:
             f"The first argument is a {type(matching).__name__}, and must be a Matching. "
             "Make one with `match` or `Matching.from_sets`."
         )
-    read = read_outcome(matching._data, outcome)
-    if read.name == matching._treatment.name:
+    parts = matching_parts(matching)
+    read = read_outcome(parts.data, outcome)
+    if read.name == parts.treatment.name:
         raise SimsensError(f"Column {read.name!r} is both the outcome and the treatment. Name two columns.")
-    if matching._covariates is not None and read.name in map(str, matching._covariates.sources):
+    if parts.covariates is not None and read.name in map(str, parts.covariates.sources):
         raise SimsensError(
             f"Column {read.name!r} is both the outcome and a covariate, and adjusting for an outcome hides "
             "the effect. Take it out of the covariates."
         )
-    z = matching._treatment.z
-    sets = matching._assignment.without(np.isnan(read.values), "outcome is missing").two_sided(z)
+    z = parts.treatment.z
+    sets = parts.assignment.without(np.isnan(read.values), "outcome is missing").two_sided(z)
     rows = np.flatnonzero(sets.codes >= 0)
     if not len(rows):
         raise SimsensError(
@@ -52,12 +53,12 @@ def matched_sample(matching: Matching, outcome: Hashable) -> MatchedSample:
         )
     return MatchedSample(
         outcome=read.name,
-        binary=read.binary,
+        kind=read.kind,
         y=read.values[rows],
         z=z[rows],
         codes=sets.codes[rows],
         labels=sets.labels,
         rows=rows,
-        left_out=sets.left_out(matching._data.index),
+        left_out=sets.left_out(parts.data.index),
         n_sets_left_out=sets.n_sets_left_out,
     )

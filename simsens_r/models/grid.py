@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.errors import SimsensError
-from simsens_r.intake.limits import check_grid
 from simsens_r.runtime.arguments import number
+from simsens_r.runtime.limits import check_grid
 
 
 def grid(name: str, values: Any) -> tuple[float, ...]:

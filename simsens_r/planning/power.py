@@ -12,15 +12,15 @@ import pandas as pd
 
 from simsens_r.bounds.bias import Bias, odds_ratios
 from simsens_r.bounds.caveats import caveats
-from simsens_r.bounds.choices import resolve_test
 from simsens_r.bounds.inference import stronger
 from simsens_r.bounds.layout import Layout
 from simsens_r.bounds.procedure import SIDES, Procedure, resolve_method
+from simsens_r.bounds.scores.registry import resolve_test
 from simsens_r.errors import SimsensError, gathering, warn
-from simsens_r.intake.limits import check_set_size
 from simsens_r.planning.studies import Model, OwnModel, error_draws, set_kinds
 from simsens_r.runtime.arguments import Seed, generator, number, one_of, proportion, whole
 from simsens_r.runtime.arrays import BoolArray, IntArray
+from simsens_r.runtime.limits import check_set_size
 from simsens_r.runtime.parallel import checked_jobs, run_tasks
 
 _CHUNK = 50
@@ -44,7 +44,7 @@ class _Analysis:
         level = self.alpha / len(sides)
         result = np.zeros((len(self.tests), len(self.biases), 2), bool)
         for i, given in enumerate(self.tests):
-            test = resolve_test(given, layout, layout.binary)
+            test = resolve_test(given, layout)
             procedure = Procedure(
                 layout, test, self.delta_scale, resolve_method(self.method, test, layout, False)
             )

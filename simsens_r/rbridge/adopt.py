@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.roles import Treatment
 from simsens_r.errors import SimsensError, warn
-from simsens_r.intake.columns import Treatment
 from simsens_r.rbridge.session import r_source
 from simsens_r.rbridge.wire import from_r
 from simsens_r.runtime.arrays import FloatArray, IntArray

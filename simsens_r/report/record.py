@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.report.matching_text import balance_of
-from simsens_r.report.sections import conclusion_of
+from simsens_r.matching.result import balance_of, matching_parts
+from simsens_r.report.views.sections import conclusion_of
 from simsens_r.runtime.plain import plain
 from simsens_r.runtime.version import __version__
+from simsens_r.study.result import study_parts
 
 # Keys are only ever added under one version. docs/study.md describes them.
 SCHEMA_VERSION = 1
@@ -17,7 +18,7 @@ SCHEMA_VERSION = 1
 
 def study_record(study: Any) -> dict[str, Any]:
     """What `Study.to_dict` returns."""
-    sens, found = study.sensitivity, study._findings
+    sens, found = study.sensitivity, study_parts(study).summary
     record = {
         "schema_version": SCHEMA_VERSION,
         "version": __version__,
@@ -46,7 +47,7 @@ def matching_record(matching: Any) -> dict[str, Any]:
 
 
 def _matching_and_balance(matching: Any, balance: pd.DataFrame | None) -> dict[str, Any]:
-    arms, design = matching._treatment, matching.design
+    arms, design = matching_parts(matching).treatment, matching.design
     record = {
         "treatment": arms.name,
         "treated": arms.treated_label,
@@ -56,7 +57,7 @@ def _matching_and_balance(matching: Any, balance: pd.DataFrame | None) -> dict[s
         "unmatched": matching.unmatched.value_counts().to_dict(),
         "structure": matching.structure,
         "design": None if design is None else _design_record(design),
-        "seed": matching._seed,
+        "seed": matching_parts(matching).seed,
     }
     return {"matching": record, "balance": None if balance is None else balance.reset_index()}
 

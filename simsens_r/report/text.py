@@ -12,7 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from simsens_r.report.document import Section, Table
-from simsens_r.report.sections import sections_of
+from simsens_r.report.views.sections import sections_of
 
 _WIDTH = 100
 _RULE = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)

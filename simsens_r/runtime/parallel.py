@@ -8,7 +8,7 @@ from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
-from simsens_r.errors import SimsensError, gathering, warn
+from simsens_r.errors import SimsensError, gathering, warn_each
 from simsens_r.runtime.progress import progress, silenced
 
 T = TypeVar("T")
@@ -108,6 +108,5 @@ def run_tasks(function: Callable[..., T], tasks: Sequence[Task], *, n_jobs: int,
             collected += results
             notes += said
             advance(len(results))
-    for note in dict.fromkeys(notes):
-        warn(note)
+    warn_each(notes)
     return collected

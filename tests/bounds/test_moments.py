@@ -7,10 +7,11 @@ import pytest
 from scipy.special import gammaln, logsumexp
 from scipy.stats import norm
 
-from simsens_r.bounds import null
+from simsens_r.bounds import hypothesis
 from simsens_r.bounds.kernels.halves import joined_sums
-from simsens_r.bounds.kernels.moments import overlap_moments
+from simsens_r.bounds.kernels.moments import Sets, overlap_moments
 from simsens_r.bounds.kernels.subsets import tilted_sums
+from simsens_r.bounds.sensitivity import sensitivity_parts
 from tests.bounds import twins
 from tests.bounds.designs import analyse, random_study, sets_of, small_studies
 
@@ -27,7 +28,10 @@ def test_each_set_equals_enumeration(kind, gamma, delta, test, scale):
     for seed in range(3):
         data = random_study(seed, kind, n_sets=8, digits=seed % 2)
         sens = analyse(data, test=test, delta_scale=scale, method="normal")
-        q, r = sens._scores(), twins.aligned_ranks(data) if scale == "rank" else data["y"].to_numpy()
+        q, r = (
+            sensitivity_parts(sens).scores(),
+            twins.aligned_ranks(data) if scale == "rank" else data["y"].to_numpy(),
+        )
         sets = sens.by_set(gamma=gamma, delta=delta)
         expected = twins.by_set(data, q, r, gamma, delta)
         np.testing.assert_allclose(sets[["expectation", "variance"]], expected, rtol=0, atol=1e-12)
@@ -84,7 +88,14 @@ def test_a_large_set_neither_overflows_nor_loses_digits(spread, by_halves, cut):
     if by_halves:
         joined_sums(q, r - spread / 2, sums)
     else:
-        tilted_sums(np.array([0, n]), np.array([2]), n, q, r, 1.0, np.array([False]), sums)
+        tilted_sums(
+            Sets(np.array([0, n]), np.array([2]), np.zeros(1), np.zeros(1)),
+            q,
+            r,
+            1.0,
+            np.array([False]),
+            sums,
+        )
 
     log_e = np.r_[0, np.full(n, -inf)].astype(np.longdouble)
     a, b, c = np.zeros((3, n + 1), np.longdouble)
@@ -106,7 +117,7 @@ def test_large_sets_give_the_same_bounds_by_halves_as_row_by_row(scale, monkeypa
     data["y"] = 1e4 + np.random.default_rng(0).normal(size=len(data)).clip(-1).round(3) + data["z"] / 4
     grid = {"gamma": [1.2, 3, inf], "delta": [1.001, 2, 1e9, 1e200]}
     by_halves = analyse(data, delta_scale=scale).table(**grid)
-    monkeypatch.setattr(null, "_LARGE_SET", len(data))
+    monkeypatch.setattr(hypothesis, "_LARGE_SET", len(data))
     np.testing.assert_allclose(by_halves, analyse(data, delta_scale=scale).table(**grid), rtol=1e-7)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import simsens_r as ss
+from simsens_r.bounds.sensitivity import sensitivity_parts
 from tests.bounds.designs import analyse, pairs, random_study, small_studies
 
 pytestmark = small_studies
@@ -51,7 +52,7 @@ def test_no_bias_is_the_randomisation_test_and_the_mean_rises_from_it(kind, test
     data = study(3, kind, test)
     sens = analyse(data, test=test, method="normal")
     table = sens.table(**GRID)
-    sets = data.assign(q=sens._scores()).groupby("set")
+    sets = data.assign(q=sensitivity_parts(sens).scores()).groupby("set")
     m, n = sets["z"].sum(), sets.size()
     randomised = [(m * sets["q"].mean()).sum(), (m * (n - m) / n * sets["q"].var()).sum()]
     unbiased = table[(table["gamma"] == 1) | (table["delta"] == 1)]

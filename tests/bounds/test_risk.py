@@ -7,8 +7,8 @@ import pytest
 from scipy.special import expit, logit
 
 from simsens_r.bounds.bias import Bias
+from simsens_r.bounds.estimates.risk import _UntreatedEvents, least_risk_difference
 from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.risk import _UntreatedEvents, least_risk_difference
 from tests.bounds import twins
 from tests.bounds.designs import SHAPES, analyse, pairs, random_study, sets_of
 

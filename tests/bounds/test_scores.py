@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import simsens_r as ss
+from simsens_r.bounds.sensitivity import sensitivity_parts
 from tests.bounds import twins
 from tests.bounds.designs import SHAPES, analyse, pairs, random_study, sets_of, small_studies
 
@@ -18,10 +19,14 @@ pytestmark = small_studies
 def test_ranks_and_means_keep_true_ties(kind):
     data = random_study(1, kind, n_sets=200)
     within = data.groupby("set")["y"]
-    np.testing.assert_allclose(analyse(data, test="aligned_rank")._scores(), twins.aligned_ranks(data), 1e-14)
-    np.testing.assert_array_equal(analyse(data, test="stratified_rank")._scores(), within.rank())
+    np.testing.assert_allclose(
+        sensitivity_parts(analyse(data, test="aligned_rank")).scores(), twins.aligned_ranks(data), 1e-14
+    )
+    np.testing.assert_array_equal(
+        sensitivity_parts(analyse(data, test="stratified_rank")).scores(), within.rank()
+    )
     centred = data["y"] - within.transform("mean")
-    np.testing.assert_allclose(analyse(data, test="mean")._scores(), centred, atol=1e-14)
+    np.testing.assert_allclose(sensitivity_parts(analyse(data, test="mean")).scores(), centred, atol=1e-14)
 
 
 @pytest.mark.parametrize(("inner", "trim"), [(0, 3), (0.5, 2), (1, 1), (0, 0), (0, inf), (0.7, inf)])
@@ -31,7 +36,9 @@ def test_huber_equals_its_definition(inner, trim, quantile):
         data = random_study(seed, list(SHAPES)[seed % 3], n_sets=1 + 3 * seed, digits=1 + seed % 2 * 5)
         if seed > 8:
             data = data.assign(set=data["set"] % 2)
-        scores = analyse(data, test=ss.Huber(inner=inner, trim=trim, quantile=quantile))._scores()
+        scores = sensitivity_parts(
+            analyse(data, test=ss.Huber(inner=inner, trim=trim, quantile=quantile))
+        ).scores()
         np.testing.assert_allclose(scores, twins.huber_scores(data, inner, trim, quantile), atol=1e-12)
 
 
@@ -40,12 +47,14 @@ def test_an_outlier_spoils_no_other_score(outlier):
     data = random_study(2, n_sets=30, digits=3)
     data.loc[data.groupby("set")["y"].transform("size").idxmax(), "y"] = outlier
     np.testing.assert_allclose(
-        analyse(data, test="huber")._scores(), twins.huber_scores(data, 0, 3, 0.5), atol=1e-12
+        sensitivity_parts(analyse(data, test="huber")).scores(),
+        twins.huber_scores(data, 0, 3, 0.5),
+        atol=1e-12,
     )
     np.testing.assert_array_equal(
-        analyse(data, test="stratified_rank")._scores(), data.groupby("set")["y"].rank()
+        sensitivity_parts(analyse(data, test="stratified_rank")).scores(), data.groupby("set")["y"].rank()
     )
-    np.testing.assert_allclose(analyse(data)._scores(), twins.aligned_ranks(data), 1e-14)
+    np.testing.assert_allclose(sensitivity_parts(analyse(data)).scores(), twins.aligned_ranks(data), 1e-14)
 
 
 def test_zero_scale_names_a_quantile_that_works():

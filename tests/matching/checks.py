@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, sparse, special, stats
 
 import simsens_r as ss
+from simsens_r.matching.result import matching_parts
 
 
 def matched(data, *, covariates=None, treatment="z", rng=0, n_jobs=1, engine="native", warns=None, **fields):
@@ -44,8 +45,11 @@ def assert_constraints(matching, data, treatment):
         assert not spare.any()
     for column in design.exact:
         assert (data[column][inside].groupby(labels).nunique(dropna=False) == 1).all()
-    if design.strict_caliper and (spread := pooled_sd(matching._logit, data[treatment].to_numpy())) > 1e-9:
-        rows = pd.DataFrame({"set": labels, "logit": matching._logit[inside]})
+    if (
+        design.strict_caliper
+        and (spread := pooled_sd(matching_parts(matching).logit, data[treatment].to_numpy())) > 1e-9
+    ):
+        rows = pd.DataFrame({"set": labels, "logit": matching_parts(matching).logit[inside]})
         links = rows[z == 1].merge(rows[z == 0], on="set")
         assert ((links.logit_x - links.logit_y).abs() <= (design.caliper + 1e-8) * spread).all()
     if matching.engine == "native":

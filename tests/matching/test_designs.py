@@ -13,7 +13,8 @@ from numba.core import event
 from scipy import stats
 
 import simsens_r as ss
-from simsens_r.matching.flow import solver
+from simsens_r.matching.result import matching_parts
+from simsens_r.matching.solvers.flow import solver
 from tests.matching.checks import least_total, matched, simulated, slow_distances
 from tests.studies import INPUTS, NHEFS_COVARIATES
 
@@ -58,7 +59,9 @@ def test_a_strict_caliper_leaves_out_only_rows_with_no_partner():
         data, covariates=covariates, caliper=0.05, strict_caliper=True, warns="within the caliper"
     )
     z = data.z.to_numpy()
-    permitted = np.isfinite(slow_distances(data[covariates], z, "euclidean", matching._logit, 0.05, True))
+    permitted = np.isfinite(
+        slow_distances(data[covariates], z, "euclidean", matching_parts(matching).logit, 0.05, True)
+    )
     np.testing.assert_array_equal(matching.sets.notna()[z == 1], permitted.any(axis=1))
     np.testing.assert_array_equal(matching.sets.notna()[z == 0], permitted.any(axis=0))
 
@@ -151,7 +154,10 @@ def test_the_seed_alone_settles_the_sets_and_the_data_is_untouched():
         assert matched(data, covariates=covariates, exact="x0", rng=4, n_jobs=2).sets.equals(first.sets)
     assert not matched(data, covariates=covariates, exact="x0", rng=5).sets.equals(first.sets)
     assert pickle.loads(pickle.dumps(first)).sets.equals(first.sets)
-    assert (first._seed, matched(data, covariates=covariates, rng=np.random.default_rng(1))._seed) == (
+    assert (
+        matching_parts(first).seed,
+        matching_parts(matched(data, covariates=covariates, rng=np.random.default_rng(1))).seed,
+    ) == (
         4,
         None,
     )

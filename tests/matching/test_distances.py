@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse, special
 
 import simsens_r as ss
+from simsens_r.matching.result import matching_parts
 from tests.matching.checks import least_total, matched, simulated, slow_distances, slow_logit, within_sets
 
 INVARIANT = ["rank_mahalanobis", "mahalanobis", "propensity"]
@@ -31,7 +32,7 @@ def test_distances_follow_their_definitions(mixed, distance, caliper):
     logit = slow_logit(x[:, :-1], z)
     matching = matched(mixed, covariates=["age", "male", "region"], distance=distance, caliper=caliper)
     distances = slow_distances(x, z, distance, logit, caliper)
-    np.testing.assert_allclose(matching._logit, logit, atol=1e-9)
+    np.testing.assert_allclose(matching_parts(matching).logit, logit, atol=1e-9)
     assert matching.total_distance == pytest.approx(least_total(distances), abs=1e-5)
     assert matching.total_distance == pytest.approx(within_sets(matching, z, distances), abs=1e-5)
 
@@ -76,7 +77,7 @@ def test_separation_names_the_level_and_keeps_the_score_finite():
     data["clinic"] = np.where((data.z == 0) & (np.arange(200) < 12), "rare", np.tile(["a", "b"], 100))
     matching = matched(data, covariates=[*covariates, "clinic"], warns="'clinic = rare'")
     assert f"for {(data.clinic == 'rare').sum()} of 200 rows" in matching.notes[0]
-    assert np.abs(matching._logit).max() < 8
+    assert np.abs(matching_parts(matching).logit).max() < 8
 
 
 def test_separation_by_two_covariates_names_both_and_no_other():
@@ -88,7 +89,9 @@ def test_separation_by_two_covariates_names_both_and_no_other():
 def test_the_penalised_fit_adds_a_half_to_each_cell():
     data = pd.DataFrame({"x": [0] * 10 + [1] * 4, "z": [1] * 3 + [0] * 11})
     matching = matched(data, covariates=["x"], warns="'x' predicts")
-    np.testing.assert_allclose(matching._logit[[0, -1]], np.log([3.5 / 7.5, 0.5 / 4.5]), atol=1e-7)
+    np.testing.assert_allclose(
+        matching_parts(matching).logit[[0, -1]], np.log([3.5 / 7.5, 0.5 / 4.5]), atol=1e-7
+    )
 
 
 def test_strong_overlap_or_an_outlier_is_not_called_separation():

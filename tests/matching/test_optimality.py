@@ -10,7 +10,8 @@ import pytest
 from scipy import optimize, sparse, special
 
 import simsens_r as ss
-from simsens_r.matching.flow import solver
+from simsens_r.matching.result import matching_parts
+from simsens_r.matching.solvers.flow import solver
 from tests.matching.checks import least_total, matched, simulated, slow_distances, with_caliper, within_sets
 from tests.studies import NHANES_COVARIATES, NHEFS_COVARIATES, study_data
 
@@ -112,7 +113,9 @@ def test_larger_designs_started_from_samples_equal_a_linear_program(monkeypatch)
 def test_prices_from_samples_lead_to_the_least_assignment(distance, levels, fields):
     data, covariates = simulated(900, 3, share=-1.1, levels=levels)
     matching = matched(data, covariates=covariates, distance=distance, **fields)
-    distances = slow_distances(data[covariates], data.z.to_numpy(), distance, matching._logit, 0.2)
+    distances = slow_distances(
+        data[covariates], data.z.to_numpy(), distance, matching_parts(matching).logit, 0.2
+    )
     # A treated row has one seat for each control that it can take, and a reward fills its first.
     seats = np.tile(distances, (fields.get("ratio", 3), 1))
     rewarded = seats - 1e5 * (np.arange(len(seats)) < len(distances))[:, None]
@@ -129,7 +132,10 @@ def test_large_sets_under_a_tight_limit_equal_the_least_assignment(flipped):
         {"max_controls": 1, "max_treated": limit} if flipped else {"max_controls": limit, "max_treated": 1}
     )
     matching = matched(data.assign(z=1 - z if flipped else z), covariates=covariates, **fields)
-    seats = np.tile(slow_distances(data[covariates], z, "rank_mahalanobis", matching._logit, 0.2), (limit, 1))
+    seats = np.tile(
+        slow_distances(data[covariates], z, "rank_mahalanobis", matching_parts(matching).logit, 0.2),
+        (limit, 1),
+    )
     rewarded = seats - 1e5 * (np.arange(len(seats)) < z.sum())[:, None]
     assert matching.total_distance == pytest.approx(
         seats[optimize.linear_sum_assignment(rewarded)].sum(), rel=1e-10
@@ -139,7 +145,9 @@ def test_large_sets_under_a_tight_limit_equal_the_least_assignment(flipped):
 def test_n_controls_on_a_sampled_problem_equals_the_least_assignment():
     data, covariates = simulated(1400, 2, share=-1.3)
     matching = matched(data, covariates=covariates, max_controls=2, max_treated=1, n_controls=500)
-    distances = slow_distances(data[covariates], data.z.to_numpy(), "rank_mahalanobis", matching._logit, 0.2)
+    distances = slow_distances(
+        data[covariates], data.z.to_numpy(), "rank_mahalanobis", matching_parts(matching).logit, 0.2
+    )
     m = len(distances)
     empty_seats = np.repeat([np.inf, 0], m)[:, None] * np.ones(2 * m - 500)
     seats = np.hstack([np.tile(distances, (2, 1)), empty_seats])

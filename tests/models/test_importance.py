@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from scipy.special import log_expit
 
 import simsens_r as ss
-from simsens_r.models.confounder import read_confounder
-from simsens_r.models.importance import dominance
+from simsens_r.models.calibration.confounder import read_confounder
+from simsens_r.models.calibration.importance import dominance
 from tests.models.simulated import calibrated, study
 
 POINT = {"log_odds": 1.0, "shift": 1.0, "distribution": {0: 0.5, 1: 0.3, 2: 0.2}}

@@ -10,9 +10,9 @@ import pytest
 import simsens_r as ss
 from benchmarks.calibration_designs import Confounded
 from benchmarks.calibration_validity import coverage_trials
-from simsens_r.models import frontier
-from simsens_r.models.bootstrap import percentile
-from simsens_r.models.confounder import NO_CONFOUNDER
+from simsens_r.models.calibration import frontier
+from simsens_r.models.calibration.bootstrap import percentile
+from simsens_r.models.calibration.confounder import NO_CONFOUNDER
 from tests.models.simulated import calibrated, study
 
 POINT = {"log_odds": 1.2, "shift": 0.9}
@@ -114,7 +114,7 @@ def test_a_frontier_warns_where_the_likelihood_is_biased():
 
 
 def test_an_unbounded_frontier_is_doubted_if_the_moments_bound_it(monkeypatch):
-    monkeypatch.setattr("simsens_r.models.analysis.crossing", lambda *_, **__: np.inf)
+    monkeypatch.setattr("simsens_r.models.calibration.estimates.crossing", lambda *_, **__: np.inf)
     with pytest.warns(ss.SimsensWarning, match="log odds 2: the likelihood finds no shift"):
         table = calibrated(study(), n_boot=20).frontier(log_odds=[0.1, 2])
     assert table["reliable"].tolist() == [True, False]

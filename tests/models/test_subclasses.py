@@ -13,7 +13,7 @@ from scipy.special import expit, log_expit
 
 import simsens_r as ss
 from benchmarks.calibration_validity import subclass_trials
-from simsens_r.models.subclass_model import split
+from simsens_r.models.subclasses.closed_form import split
 from tests.studies import NHEFS_COVARIATES
 
 SIZES = {1: [26, 68, 98, 164, 234], 0: [277, 235, 205, 139, 69]}

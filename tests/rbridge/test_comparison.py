@@ -8,9 +8,10 @@ import pytest
 from r_validation import stored, studies
 from r_validation.stored import N_DESIGNS, OUTPUTS, stored_answers
 from simsens_r import RUnavailableError
-from simsens_r.rbridge import comparison, session
-from simsens_r.rbridge.cases import PACKAGES
-from simsens_r.rbridge.comparison import ask_r, closest_calls, compare
+from simsens_r.rbridge import session
+from simsens_r.rchecks import comparison
+from simsens_r.rchecks.cases import PACKAGES
+from simsens_r.rchecks.comparison import ask_r, closest_calls, compare
 from tests.studies import study_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import simsens_r as ss
-from simsens_r.rbridge import export
 from simsens_r.rbridge.installation import r_home
-from simsens_r.rbridge.validation import validate
+from simsens_r.rchecks.validation import validate
+from simsens_r.rexport import export
 from tests.rbridge.samples import FULL, STRATA, analysis, awkward, matched, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 import simsens_r as ss
-from simsens_r.rbridge import optmatch, session
-from simsens_r.rbridge.optmatch import check_size, optmatch_sets
+from simsens_r.matching.solvers import optmatch
+from simsens_r.matching.solvers.optmatch import check_size, optmatch_sets
+from simsens_r.rbridge import session
 from tests.rbridge.programs import least_total, total_of
 from tests.rbridge.samples import awkward
 

@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 import simsens_r as ss
-from simsens_r.bounds import scores
+from simsens_r.bounds.scores import huber
 from simsens_r.errors import gathering, warn
-from simsens_r.rbridge import plan, session
-from simsens_r.rbridge.checks import quietly
-from simsens_r.rbridge.result import Validation, agreement_table
-from simsens_r.rbridge.validation import validate
+from simsens_r.rbridge import session
+from simsens_r.rchecks import plan
+from simsens_r.rchecks.checks import quietly
+from simsens_r.rchecks.result import Validation, agreement_table
+from simsens_r.rchecks.validation import validate
 from tests.rbridge.samples import FULL, PAIRS, STRATA, analysis, awkward, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")
@@ -186,8 +187,8 @@ def test_a_wrong_interval_fails(monkeypatch):
 
 @live
 def test_wrong_huber_scores_fail_the_study(monkeypatch):
-    right = scores.huber_scores
-    monkeypatch.setattr(scores, "huber_scores", lambda rows, test: right(rows, replace(test, trim=2.99)))
+    right = huber.huber_scores
+    monkeypatch.setattr(huber, "huber_scores", lambda rows, test: right(rows, replace(test, trim=2.99)))
     monkeypatch.setattr(plan, "SENFMCI_CELLS", 0)
     found = ss.analyze(study(FULL), outcome="y", treatment="z", sets="set", gamma=2, validate=True)
     assert not found.validation.passed

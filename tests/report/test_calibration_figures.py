@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import simsens_r as ss
-from simsens_r.report.calibration_figures import calibration_plot, prevalence_plot
+from simsens_r.report.figures.calibration import calibration_plot, prevalence_plot
 from tests.models.simulated import calibrated, study
 
 

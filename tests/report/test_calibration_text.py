@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simsens_r.report.calibration_text import (
+from simsens_r.report.formatting import figure
+from simsens_r.report.views.calibration import (
     calibration_sentences,
     calibration_tables,
     subclass_sentences,
     subclass_tables,
 )
-from simsens_r.report.formatting import figure
 from tests.models.simulated import calibrated, study
 from tests.models.test_subclasses import analysed, bypass
 from tests.report.samples import COVARIATES, awkward_study, axes
@@ -70,7 +70,7 @@ def test_beyond_the_frontier_is_where_the_interval_reaches_zero(sign):
 
 
 def test_a_doubted_lack_of_a_frontier_is_not_called_robustness(monkeypatch):
-    monkeypatch.setattr("simsens_r.models.analysis.crossing", lambda *_, **__: np.inf)
+    monkeypatch.setattr("simsens_r.models.calibration.estimates.crossing", lambda *_, **__: np.inf)
     cal, text = said(study(), method="em")
     assert "No binary confounder" not in text
     assert 'Use `method="moment"`' in text

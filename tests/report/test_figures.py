@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import simsens_r as ss
-from simsens_r.report.odds_axis import OddsAxis
+from simsens_r.report.figures.odds_axis import OddsAxis
 from tests.report.samples import (
     COVARIATES,
     OUTCOME,

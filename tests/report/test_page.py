@@ -7,9 +7,9 @@ import matplotlib as mpl
 import pytest
 
 import simsens_r as ss
-from simsens_r.rbridge.result import agreement_table
-from simsens_r.report.methods import methods_of
-from simsens_r.report.sections import sections_of
+from simsens_r.rchecks.result import agreement_table
+from simsens_r.report.views.methods import methods_of
+from simsens_r.report.views.sections import sections_of
 from tests.report.samples import (
     COVARIATES,
     Page,

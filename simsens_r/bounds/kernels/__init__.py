@@ -1,22 +1,7 @@
-"""Compiled loops over sets. They import numba, so their callers import them late.
+"""Compiled loops over sets, in the notation of docs/methods.md. Their callers import them late.
 
-Rows lie set after set, in rising order within each, and set i is `starts[i]:starts[i + 1]`.
+Rows lie set after set, in rising order within each, and set i is `starts[i]:starts[i + 1]`. A set has n rows,
+m of them treated, and k with the confounder u = 1. S is the k responses that go with u = 1. A and V are the
+mean and variance of the sum of the centred scores q over S, B is the mean of the sum of q², and Q2 is the
+set's sum of q².
 """
-
-from collections.abc import Callable
-from typing import Any
-
-from numba import njit
-
-
-def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile at first use, and keep the machine code if there is a folder to keep it in."""
-    try:
-        return njit(function, cache=True, nogil=True, error_model="numpy", **options)
-    except RuntimeError:
-        return njit(function, nogil=True, error_model="numpy", **options)
-
-
-def compiled_sum(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a loop whose terms may be added in any order, which lets it vectorise."""
-    return compiled(function, fastmath={"reassoc", "contract"})

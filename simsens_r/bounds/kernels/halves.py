@@ -1,13 +1,14 @@
 """The sums of `subsets` for one large set, in n^1.5 steps, by joining parts of the set two at a time.
 
 A part of n rows is a table with a column for each k = 0 … n. Its rows are e_k / e_(k-1), for the elementary
-symmetric polynomials e of the odds, and then E[Σq], E[Σq²] and Var[Σq] over a subset of size k.
+symmetric polynomials e of the odds, and then A, B and V. docs/methods.md has the reasoning, under
+"The part that depends on Δ".
 """
 
 import numpy as np
 
-from simsens_r.bounds.kernels import compiled, compiled_sum
 from simsens_r.runtime.arrays import FloatArray
+from simsens_r.runtime.compiled import compiled, compiled_sum
 
 WIDEST_LOG_ODDS = 600.0  # within a set, so that the odds can be held as they are
 
@@ -33,15 +34,15 @@ def _mix(
     left: FloatArray, right: FloatArray, start: int, other: int, count: int, centre: float
 ) -> tuple[float, float, float, float]:
     """The total weight of `count` splits, and their weighted sums, with Σq taken about `centre`."""
-    total = first = second = square = 0.0
+    total = A = B = V = 0.0
     for step in range(np.uint64(count)):
         i, j = np.uint64(start) + step, np.uint64(other) + step
         weight, gap = left[0, i] * right[0, j], left[1, i] + right[1, j] - centre
         total += weight
-        first += weight * gap
-        second += weight * (left[2, i] + right[2, j])
-        square += weight * (left[3, i] + right[3, j] + gap * gap)
-    return total, first, second, square
+        A += weight * gap
+        B += weight * (left[2, i] + right[2, j])
+        V += weight * (left[3, i] + right[3, j] + gap * gap)
+    return total, A, B, V
 
 
 @compiled
@@ -76,10 +77,10 @@ def _join(one: FloatArray, two: FloatArray, both: FloatArray, left: FloatArray, 
         while high < min(k, n1) and left[0, high + 1] * right[0, shift + high + 1] >= _NEGLIGIBLE * peak:
             high += 1
         centre = left[1, mode] + right[1, shift + mode]
-        total, first, second, square = _mix(left, right, low, shift + low, high - low + 1, centre)
-        first /= total
+        total, A, B, V = _mix(left, right, low, shift + low, high - low + 1, centre)
+        A /= total
         both[0, k], mass = step * (total / peak) / mass, total / peak
-        both[1, k], both[2, k], both[3, k] = centre + first, second / total, square / total - first * first
+        both[1, k], both[2, k], both[3, k] = centre + A, B / total, V / total - A * A
 
 
 @compiled

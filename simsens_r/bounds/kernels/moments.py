@@ -3,20 +3,40 @@
 `sums` come from `subsets`, for scores that are centred within their sets.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from simsens_r.bounds.kernels import compiled
 from simsens_r.runtime.arrays import FloatArray, IntArray
+from simsens_r.runtime.compiled import compiled
 
 _ROUNDING = 1e-12
+
+
+class Sets(NamedTuple):
+    """Each set's first place, treated rows and Q2, and the distance within which two of its means tie."""
+
+    starts: IntArray
+    treated: IntArray
+    squares: FloatArray
+    ties: FloatArray
+
+
+class Search(NamedTuple):
+    """The values of Γ, the weight of the variance at each, and 1 to seek the largest mean or -1 the least."""
+
+    gammas: FloatArray
+    slopes: FloatArray
+    sign: float
 
 
 @compiled
 def overlap_moments(n: int, m: int, odds: float, mean: FloatArray, variance: FloatArray) -> None:
     """Fill in, for k = 0 … n, the moments of Fisher's noncentral hypergeometric count of m among k of n.
 
-    The mean at k + 1 follows from the mean at k, and the variance is its derivative in the log odds.
-    That step damps errors only up to a turning point, so larger k are reached from the other end.
+    This is the count a of docs/methods.md. The mean at k + 1 follows from the mean at k, and the variance is
+    its derivative in the log odds. That step damps errors only up to a turning point, so larger k are reached
+    from the other end.
     """
     marked, other = (1.0, 1.0 / odds) if odds > 1 else (odds, 1.0)
     turn = int((marked * m + other * (n - m)) / (marked + other))
@@ -35,37 +55,34 @@ def overlap_moments(n: int, m: int, odds: float, mean: FloatArray, variance: Flo
 
 @compiled
 def _stratum_moments(
-    n: int, m: int, gamma: float, sums: FloatArray, squares: float, means: FloatArray, variances: FloatArray
+    n: int, m: int, gamma: float, sums: FloatArray, Q2: float, means: FloatArray, variances: FloatArray
 ) -> None:
-    """Fill in the moments at each k of a set with several rows in each arm."""
+    """Fill in the moments at each k of a set with several rows in each arm.
+
+    These are the mean D A and the four-term variance of docs/methods.md, "The part that depends on Γ".
+    """
     overlap_moments(n, m, gamma, means, variances)
     for k in range(1, n):
-        first, second, spread = sums[k, 0], sums[k, 1], sums[k, 2]
+        A, B, V = sums[k, 0], sums[k, 1], sums[k, 2]
         rest, a, b, a_variance = n - k, means[k], m - means[k], variances[k]
-        contrast, square = a / k - b / rest, spread + first * first
-        variance = contrast * contrast * spread + a_variance * (1 / k + 1 / rest) ** 2 * square
+        D, C = a / k - b / rest, V + A * A
+        variance = D * D * V + a_variance * (1 / k + 1 / rest) ** 2 * C
         if k > 1:
-            variance += (a * (k - a) - a_variance) / (k * (k - 1)) * (second - square / k)
+            variance += (a * (k - a) - a_variance) / (k * (k - 1)) * (B - C / k)
         if rest > 1:
-            variance += (
-                (b * (rest - b) - a_variance) / (rest * (rest - 1)) * (squares - second - square / rest)
-            )
-        means[k], variances[k] = contrast * first, variance
+            variance += (b * (rest - b) - a_variance) / (rest * (rest - 1)) * (Q2 - B - C / rest)
+        means[k], variances[k] = D * A, variance
 
 
 @compiled
 def _worse(
-    mean: float,
-    variance: float,
-    held_mean: float,
-    held_variance: float,
+    moments: tuple[float, float],
+    held: tuple[float, float],
     peak: float,
-    sign: float,
-    slope: float,
-    tie: float,
-    noise: float,
+    rule: tuple[float, float, float, float],
 ) -> tuple[bool, float]:
     """Whether the moments displace the held ones, and the new peak of sign · (mean + slope · variance)."""
+    (mean, variance), (held_mean, held_variance), (sign, slope, tie, noise) = moments, held, rule
     value = sign * (mean + slope * variance)
     higher = value > sign * (held_mean + slope * held_variance) + tie
     wider = (value >= peak - tie) & (sign * (variance - held_variance) > noise)
@@ -73,24 +90,15 @@ def _worse(
 
 
 @compiled
-def worst_case(
-    starts: IntArray,
-    treated: IntArray,
-    sums: FloatArray,
-    squares: FloatArray,
-    ties: FloatArray,
-    gammas: FloatArray,
-    slopes: FloatArray,
-    sign: float,
-    totals: FloatArray,
-    by_set: FloatArray,
-) -> None:
+def worst_case(sets: Sets, sums: FloatArray, search: Search, totals: FloatArray, by_set: FloatArray) -> None:
     """Add up, for each Γ, the sets' worst means, their variances, and their variances' squares per term.
 
+    This is the separable bound of Small et al. (2009), or with slopes the linear bound of Rosenbaum (2018).
     k makes sign · (mean + slope · variance) largest and, among ties, sign · variance. If `by_set` has room,
     it gets each set's mean, variance and k. The loops over Γ are innermost, over arrays made here, so
     that they vectorise.
     """
+    (starts, treated, squares, ties), (gammas, slopes, sign) = sets, search
     count, largest = len(gammas), 0
     for i in range(len(starts) - 1):
         largest = max(largest, starts[i + 1] - starts[i])
@@ -102,34 +110,32 @@ def worst_case(
         marked[g], other[g] = min(gammas[g], 1.0), min(1.0 / gammas[g], 1.0)
     for i in range(len(starts) - 1):
         start, n, m = starts[i], starts[i + 1] - starts[i], treated[i]
-        square, tie, noise = squares[i], ties[i], _ROUNDING * squares[i]
+        Q2, tie, noise = squares[i], ties[i], _ROUNDING * squares[i]
         for g in range(count):
             peak[g], means[g], variances[g] = -np.inf, -sign * np.inf, 0.0
         if m == 1 or m == n - 1:
             for k in range(1, n):
-                first, second = sums[start + k, 0], sums[start + k, 1]
+                A, B = sums[start + k, 0], sums[start + k, 1]
                 # Which of the lone unit's chances goes with u = 1 depends on its arm.
                 inside, outside = (k, n - k) if m == 1 else (n - k, k)
-                second_inside, second_outside = (
-                    (second, square - second) if m == 1 else (square - second, second)
-                )
+                B_inside, B_outside = (B, Q2 - B) if m == 1 else (Q2 - B, B)
                 for g in range(count):
                     inverse = 1.0 / (inside * marked[g] + outside * other[g])
-                    mean = (marked[g] - other[g]) * inverse * first
-                    variance = (marked[g] * second_inside + other[g] * second_outside) * inverse - mean * mean
+                    mean = (marked[g] - other[g]) * inverse * A
+                    variance = (marked[g] * B_inside + other[g] * B_outside) * inverse - mean * mean
                     take, peak[g] = _worse(
-                        mean, variance, means[g], variances[g], peak[g], sign, slopes[g], tie, noise
+                        (mean, variance), (means[g], variances[g]), peak[g], (sign, slopes[g], tie, noise)
                     )
                     means[g] = mean if take else means[g]
                     variances[g] = variance if take else variances[g]
                     ks[g] = k if take else ks[g]
         else:
             for g in range(count):
-                _stratum_moments(n, m, gammas[g], sums[start:], square, means_by_k, variances_by_k)
+                _stratum_moments(n, m, gammas[g], sums[start:], Q2, means_by_k, variances_by_k)
                 for k in range(1, n):
                     mean, variance = means_by_k[k], variances_by_k[k]
                     take, peak[g] = _worse(
-                        mean, variance, means[g], variances[g], peak[g], sign, slopes[g], tie, noise
+                        (mean, variance), (means[g], variances[g]), peak[g], (sign, slopes[g], tie, noise)
                     )
                     if take:
                         means[g], variances[g], ks[g] = mean, variance, k

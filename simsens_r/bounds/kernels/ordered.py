@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simsens_r.bounds.kernels import compiled
 from simsens_r.runtime.arrays import FloatArray, IntArray
+from simsens_r.runtime.compiled import compiled
 
 
 @compiled

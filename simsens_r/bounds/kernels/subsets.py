@@ -5,9 +5,9 @@ The sums for set i and size k are in row `starts[i] + k`.
 
 import numpy as np
 
-from simsens_r.bounds.kernels import compiled
-from simsens_r.bounds.kernels.moments import overlap_moments
+from simsens_r.bounds.kernels.moments import Sets, overlap_moments
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
+from simsens_r.runtime.compiled import compiled
 
 _NEGLIGIBLE_ODDS = 1e-30
 _SMALL_SET = 32
@@ -15,7 +15,7 @@ _SMALL_SET = 32
 
 @compiled
 def top_sums(starts: IntArray, q: FloatArray, sums: FloatArray) -> None:
-    """Fill in the sums of q and q² over S at Δ = ∞, where S is the k largest."""
+    """Fill in A and B at Δ = ∞, where S is the k largest."""
     for i in range(len(starts) - 1):
         start, end = starts[i], starts[i + 1]
         for k in range(1, end - start):
@@ -44,16 +44,12 @@ def _two_valued_sums(q: FloatArray, r: FloatArray, log_delta: float, sums: Float
 
 @compiled
 def tilted_sums(
-    starts: IntArray,
-    treated: IntArray,
-    largest: int,
-    q: FloatArray,
-    r: FloatArray,
-    log_delta: float,
-    done: BoolArray,
-    sums: FloatArray,
+    sets: Sets, q: FloatArray, r: FloatArray, log_delta: float, done: BoolArray, sums: FloatArray
 ) -> None:
-    """Fill the columns of `sums` with E[Σq], E[Σq²] and Var[Σq] over S, drawn with odds Π exp(δr).
+    """Fill the columns of `sums` with A, B and V, for S drawn with odds Π exp(δr).
+
+    This is the recursion of docs/methods.md, "The part that depends on Δ", in which `enter` is w and `jump`
+    is d. It gives the sum over n! orderings of Small et al. (2009) in n² steps.
 
     Units join from the largest r down. With y = exp(δr) and e the elementary symmetric polynomials,
     `ratio[k]` is e_k / e_(k-1) and `odds[k]` the new unit's y, both over the kth largest y. So nothing
@@ -61,9 +57,12 @@ def tilted_sums(
     where one unit stands alone, since it cancels there. Unsigned indices let the loops vectorise.
     Sets that are `done` are passed over.
     """
+    starts, treated, largest = sets.starts, sets.treated, 0
+    for i in range(len(treated)):
+        largest = max(largest, starts[i + 1] - starts[i])
     ratio, odds, stay = np.zeros(largest + 1), np.zeros(largest + 1), np.zeros(largest + 1)
-    first, second, spread = np.zeros(largest + 1), np.zeros(largest + 1), np.zeros(largest + 1)
-    new_first, new_second, new_spread = np.zeros(largest + 1), np.zeros(largest + 1), np.zeros(largest + 1)
+    A, B, V = np.zeros(largest + 1), np.zeros(largest + 1), np.zeros(largest + 1)
+    new_A, new_B, new_V = np.zeros(largest + 1), np.zeros(largest + 1), np.zeros(largest + 1)
     one = np.uint64(1)
     for i in range(len(starts) - 1):
         start, end = starts[i], starts[i + 1]
@@ -86,22 +85,20 @@ def tilted_sums(
                 inverse = 1.0 / total
                 enter = odds[k] * inverse
                 stay[k], ratio[k] = ratio[k] * inverse, total
-                new_first[k] = first[k] + enter * (first[k - one] + value - first[k])
-                new_second[k] = second[k] + enter * (second[k - one] + value * value - second[k])
+                new_A[k] = A[k] + enter * (A[k - one] + value - A[k])
+                new_B[k] = B[k] + enter * (B[k - one] + value * value - B[k])
             if not lone:
                 for k in range(low, high):
-                    jump = first[k - one] + value - first[k]
-                    new_spread[k] = stay[k] * spread[k] + (1 - stay[k]) * (
-                        spread[k - one] + stay[k] * jump * jump
-                    )
+                    jump = A[k - one] + value - A[k]
+                    new_V[k] = stay[k] * V[k] + (1 - stay[k]) * (V[k - one] + stay[k] * jump * jump)
                 for k in range(low, high):
-                    spread[k] = new_spread[k]
-            first[j], second[j] = first[j - 1] + value, second[j - 1] + value * value
-            ratio[j], odds[j], spread[j] = stay[j - 1], 1.0, 0.0
+                    V[k] = new_V[k]
+            A[j], B[j] = A[j - 1] + value, B[j - 1] + value * value
+            ratio[j], odds[j], V[j] = stay[j - 1], 1.0, 0.0
             for k in range(low, high):
-                first[k], second[k] = new_first[k], new_second[k]
+                A[k], B[k] = new_A[k], new_B[k]
                 ratio[k] *= stay[k - one]
         for size in range(1, n):
-            sums[start + size, 0] = first[size]
-            sums[start + size, 1] = second[size]
-            sums[start + size, 2] = 0.0 if lone else spread[size]
+            sums[start + size, 0] = A[size]
+            sums[start + size, 1] = B[size]
+            sums[start + size, 2] = 0.0 if lone else V[size]

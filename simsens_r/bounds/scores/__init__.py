@@ -1,0 +1,1 @@
+"""The tests, a file for each. `registry.py` lists them."""

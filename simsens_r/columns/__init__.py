@@ -1,0 +1,1 @@
+"""The treatment, the outcome and the covariates, as checked arrays."""

@@ -1,0 +1,61 @@
+"""Value labels. A column whose every value has one becomes a categorical, and its codes are remembered."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simsens_r.files.frames import listing
+
+
+class _Codes(dict[Hashable, dict[str, float]]):
+    """For each labelled column, the code of each label."""
+
+    def __deepcopy__(self, memo: Any) -> "_Codes":
+        # pandas copies `attrs` in every operation, which is slow for a survey's thousands of labels.
+        return self
+
+
+def number_text(value: Any) -> str:
+    """A value as text, with a whole number written the same whether it is stored as an integer or not."""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def apply_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], notes: list[str]) -> None:
+    """Put the labels on the columns of a frame that has just been read."""
+    codes, partly = _Codes(), []
+    for name, given in labels.items():
+        if name not in frame.columns or not pd.api.types.is_numeric_dtype(frame[name]):
+            continue
+        positions, values = pd.factorize(frame[name], sort=True)
+        texts = [str(given.get(value, "")).strip() for value in values]
+        if texts and all(texts):
+            uses = Counter(texts)
+            texts = [
+                t if uses[t] == 1 else f"{t} ({number_text(v)})" for t, v in zip(texts, values, strict=True)
+            ]
+            frame[name] = pd.Categorical.from_codes(positions, texts)
+            codes[name] = dict(zip(texts, map(float, values), strict=True))
+        elif any(texts):
+            value, text = next(pair for pair in zip(values, texts, strict=True) if pair[1])
+            partly.append(f"{name}: {number_text(value)} = {text}")
+    if codes:
+        frame.attrs["codes"] = codes
+    if partly:
+        notes.append(
+            f"Columns with labels on only some values were read as numbers ({listing(partly, 4)}). "
+            "If such a value means missing, give it with `missing=`."
+        )
+
+
+def label_codes(column: pd.Series) -> dict[str, float] | None:
+    """The code of each of a column's labels, if it was read from value labels and still has those."""
+    known = column.attrs.get("codes")
+    codes = known.get(column.name) if isinstance(known, dict) else None
+    if codes and isinstance(column.dtype, pd.CategoricalDtype) and set(column.cat.categories) <= set(codes):
+        return codes
+    return None

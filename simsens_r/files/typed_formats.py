@@ -1,0 +1,128 @@
+"""Files that carry their own types: Stata, SPSS, SAS, Parquet and Feather."""
+
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from simsens_r.errors import SimsensError
+from simsens_r.files.frames import from_arrow
+from simsens_r.files.labelled import apply_labels
+from simsens_r.files.options import ReadOptions
+from simsens_r.files.text import cells
+from simsens_r.runtime import limits
+
+_CUT = "The file is cut short. Copy or export it again."
+
+
+def read_statistical(path: Path, kind: str, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    """A dta, sav, sas7bdat or xpt file. Each program's special missing values come as missing."""
+    import pyreadstat
+
+    reader = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
+
+    def read(encoding: str | None) -> tuple[pd.DataFrame, Any]:
+        _, meta = reader(str(path), metadataonly=True, encoding=encoding)
+        limits.check_shape(meta.number_rows or 0, meta.number_columns)
+        if kind == "xpt":
+            _check_transport(path, sum(meta.variable_storage_width.values()))
+        return reader(str(path), encoding=encoding, dates_as_pandas_datetime=True)
+
+    if kind == "sav":
+        _check_spss(path)
+    if kind == "dta":
+        _check_stata(path)
+    try:
+        frame, meta = read(options.encoding and _iconv_name(options.encoding))
+    except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
+        if options.encoding or not any(word in str(error) for word in ("decode", "encoding")):
+            raise
+        frame, meta = read("cp1252")
+        notes.append("The file's text was read as cp1252. If letters look wrong, give `encoding=`.")
+    for name, stored in meta.readstat_variable_types.items():
+        if stored == "string":
+            continue
+        if frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in ("integer", "empty"):
+            frame[name] = frame[name].astype(float)
+        elif stored == "float" and frame[name].dtype.kind == "f":
+            frame[name] = cells.widen(frame[name].to_numpy())
+    apply_labels(frame, meta.variable_value_labels, notes)
+    return frame
+
+
+def _iconv_name(encoding: str) -> str:
+    return {"mac-roman": "macintosh"}.get(encoding, encoding.replace("iso8859", "iso-8859"))
+
+
+def _check_spss(path: Path) -> None:
+    """Damage to an SPSS file's dictionary can crash the reader, so another process tries that part first."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return
+    trial = (
+        "import sys, pyreadstat; pyreadstat.read_sav(sys.argv[1], metadataonly=True, output_format='dict')"
+    )
+    done = subprocess.run([sys.executable, "-P", "-c", trial, path], capture_output=True, check=False)
+    if done.returncode not in (0, 1):  # 1 is an ordinary error, which the real reading will explain
+        raise SimsensError("The file is damaged. Copy or export it again.")
+
+
+def _check_stata(path: Path) -> None:
+    """The value labels come last, and a file that is cut among them would be read without them."""
+    with path.open("rb") as stream:
+        tagged = stream.read(1) == b"<"
+        stream.seek(max(path.stat().st_size - 512, 0))
+        if tagged and b"</stata_dta>" not in stream.read():
+            raise SimsensError(_CUT)
+
+
+def _check_transport(path: Path, row_bytes: int) -> None:
+    """A transport file states no number of rows, so a cut or a second table would pass for data."""
+    data = path.read_bytes()
+    if data.count(b"HEADER RECORD*******MEMB") > 1:
+        raise SimsensError("The transport file holds several data sets. Export the study's alone.")
+    left_over = (len(data) - data.find(b"HEADER RECORD*******OBS") - 80) % row_bytes
+    if len(data) % 80 or data[len(data) - left_over :].strip(b" \0"):
+        raise SimsensError(_CUT)
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    """A Parquet file."""
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as stream:
+        meta = pq.read_metadata(stream)
+        limits.check_shape(meta.num_rows, meta.num_columns)
+        size = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+        limits.check_unpacked_size(size, path.stat().st_size)
+        # Parquet stores a repeated text once, so the size that it states is no bound on the size in memory.
+        file, batches, size = pq.ParquetFile(stream), [], 0
+        for batch in file.iter_batches(batch_size=4096):
+            size += batch.nbytes
+            limits.check_unpacked_size(size, size)
+            batches.append(batch)
+        return _from_table(pa.Table.from_batches(batches, file.schema_arrow))
+
+
+def read_feather(path: Path) -> pd.DataFrame:
+    """A Feather (Arrow IPC) file."""
+    with path.open("rb") as stream:
+        file, batches, size = pa.ipc.open_file(stream), [], 0
+        limits.check_shape(0, len(file.schema))
+        for i in range(file.num_record_batches):
+            batches.append(file.get_batch(i))
+            size += batches[-1].nbytes
+            limits.check_unpacked_size(size, path.stat().st_size)
+        return _from_table(pa.Table.from_batches(batches, file.schema))
+
+
+def _from_table(table: pa.Table) -> pd.DataFrame:
+    frame = from_arrow(table)
+    frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
+    for i, dtype in enumerate(frame.dtypes):
+        if str(dtype).lower() == "float32":
+            frame.isetitem(i, cells.widen(frame.iloc[:, i].to_numpy("float32", na_value=float("nan"))))
+    frame.attrs = {}
+    return frame

@@ -1,1 +1,0 @@
-"""Files and columns in, checked arrays out."""

@@ -1,0 +1,1 @@
+"""The distances between treated rows and controls."""

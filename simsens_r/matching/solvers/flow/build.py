@@ -1,0 +1,195 @@
+"""A block's distances, laid out for the kernels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simsens_r.matching.distances.pairs import PENALTY, ListedPairs, Pairs, PointPairs
+from simsens_r.matching.solvers.flow.network import FAR, LEAF, LISTED, NODE, SPACE, STATE, STEEP, Network
+from simsens_r.runtime.arrays import FloatArray, IntArray
+
+_RESOLUTION = 2.0**-40  # the step of the costs, over a typical distance
+# Each link costs this many steps more, so that among equal totals the fewest links, the most sets, win.
+_BONUS = 8
+ROUNDING = 3  # the most steps by which a cost differs from its distance, the bonus aside
+_CALIPER_WEIGHT = 0.4  # in choosing where to split the tree, a caliper counts as this many typical distances
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The network, and for each arm the node of each of its rows."""
+
+    net: Network
+    rows: tuple[IntArray, IntArray]
+
+    @cached_property
+    def by_score(self) -> list[IntArray]:
+        """`rows` in the order of the propensity score, so that evenly spaced ones make a close sample."""
+        if not len(self.net.points):
+            return list(self.rows)
+        return [
+            at[np.argsort(self.net.points[at // LEAF, STEEP, at % LEAF], kind="stable")] for at in self.rows
+        ]
+
+
+def build(pairs: Pairs, max_links: int) -> Graph:
+    """A network in which every node is still absent."""
+    rows, first, fields = _from_points(pairs) if isinstance(pairs, PointPairs) else _from_matrix(pairs)
+    size = first[2] + 1
+    nodes = np.zeros(size, NODE)
+    nodes["slot"] = -1
+    for arm in rows:
+        present = pd.unique(arm)
+        nodes["rank"][present] = np.arange(len(present))
+    nodes["rank"][-1] = size
+    n_cells, _, n_axes = fields["boxes"].shape
+    net = Network(
+        nodes=nodes,
+        price=np.full(size, -FAR),
+        near=np.empty((size, LISTED), np.int64),
+        near_cost=np.empty((size, LISTED)),
+        links=np.empty((max_links, 7), np.int64),
+        first=first,
+        tops=np.full((n_cells, 4), -2 * FAR),
+        open_tops=np.empty((n_cells, 4)),
+        opened=np.zeros(n_cells, np.int64),
+        bonus=_BONUS * fields["unit"],
+        state=np.zeros(1, STATE),
+        heap=np.empty(size, np.int64),
+        heap_keys=np.empty(size),
+        settled=np.empty(size, np.int64),
+        stack=np.empty(64, np.int64),
+        stack_bounds=np.empty(64),
+        query=np.empty(n_axes),
+        squares=np.empty(LEAF),
+        marks=np.empty(LEAF, np.int64),
+        values=np.empty(LISTED),
+        **fields,
+    )
+    return Graph(net, (rows[0], rows[1]))
+
+
+def _step(distances: FloatArray) -> float:
+    """A power of two, so that its multiples add exactly."""
+    positive = distances[distances > 0]
+    typical = np.median(positive) if len(positive) else 1.0
+    return float(2.0 ** np.floor(np.log2(max(0.97 * typical, 1e-150))) * _RESOLUTION)
+
+
+def _from_matrix(pairs: ListedPairs) -> tuple[list[IntArray], IntArray, dict[str, Any]]:
+    (m, n), forward, backward = pairs.shape, pairs.matrix, pairs.transposed().matrix
+    # Most entries may be a huge stand-in for "forbidden", so the least in each row has a say as well.
+    least = np.minimum.reduceat(np.where(forward.data > 0, forward.data, np.inf), forward.indptr[:-1])
+    least = np.sort(least[np.isfinite(least)])
+    unit = _step(32 * least[: len(least) // 2 + 1])
+    costs = np.concatenate([forward.data, backward.data])
+    costs /= unit
+    np.rint(costs, out=costs)
+    costs += _BONUS
+    costs *= unit
+    fields = {
+        "points": np.empty((0, SPACE, LEAF)),
+        "root": np.zeros(2, np.int64),
+        "n_leaves": np.zeros(2, np.int64),
+        "boxes": np.empty((0, 2, SPACE)),
+        "starts": np.r_[forward.indptr, backward.indptr[1:].astype(np.int64) + forward.nnz],
+        "partners": np.concatenate([forward.indices + m, backward.indices], dtype=np.int32),
+        "costs": costs,
+        "width": 0.0,
+        "reach": 0.0,
+        "unit": unit,
+    }
+    return [np.arange(m), m + np.arange(n)], np.array([0, m, m + n]), fields
+
+
+def _from_points(pairs: PointPairs) -> tuple[list[IntArray], IntArray, dict[str, Any]]:
+    table, scales, width, unit = _table(pairs)
+    rows, leaves, boxes, first = [], [], [], [0]
+    for part in np.split(table, [pairs.shape[0]]):
+        kinds = _identical(part)
+        distinct = np.empty((kinds.max() + 1, part.shape[1]))
+        distinct[kinds] = part
+        order = _tree_order(distinct * scales)
+        rows.append(first[-1] + np.argsort(order)[kinds])
+        padded = distinct[np.r_[order, np.full(-len(order) % LEAF, order[-1])]]
+        leaves.append(padded.reshape(-1, LEAF, part.shape[1]).transpose(0, 2, 1))
+        boxes.append(_boxes(leaves[-1]))
+        first.append(first[-1] + len(padded))
+    fields = {
+        "points": np.ascontiguousarray(np.concatenate(leaves)),
+        "root": np.array([0, len(boxes[0])]),
+        "n_leaves": np.array([len(cells) // 2 for cells in boxes]),
+        "boxes": np.concatenate(boxes),
+        "starts": np.empty(0, np.int64),
+        "partners": np.empty(0, np.int32),
+        "costs": np.empty(0),
+        "width": width,
+        "reach": float(pairs.reach),
+        "unit": unit,
+    }
+    return rows, np.array(first), fields
+
+
+def _table(pairs: PointPairs) -> tuple[FloatArray, FloatArray, float, float]:
+    """Every row's coordinates; their weights in splitting the tree; the caliper's width; the cost's step."""
+    a, b = pairs.treated, pairs.controls
+    x, gate, steep = np.r_[a.x, b.x], np.r_[a.gate, b.gate], PENALTY * np.r_[a.score, b.score]
+    sample = np.linalg.norm(a.x[:16, None] - b.x[:256], axis=2)
+    least = np.where(sample > 0, sample, np.inf).min(axis=1)
+    unit = min(_step(sample), _step(256 * least[np.isfinite(least)]))  # one covariate may dwarf the others
+    line, width = np.zeros(len(x)), PENALTY * pairs.caliper if np.isfinite(pairs.caliper) else 0.0
+    if x.shape[1] == 1:
+        # On a line a great many matchings tie, and only the tilted bounds, being exact, can pass them over.
+        rises = np.diff(steep[np.argsort(x[:, 0])])
+        if (rises >= 0).all() or (rises <= 0).all():
+            line, x = x[:, 0] - x[0, 0], x[:, :0]
+            steep = line + (steep if (rises >= 0).all() else -steep)
+    caliper = _CALIPER_WEIGHT * unit / _RESOLUTION
+    scales = np.ones(SPACE + x.shape[1])
+    scales[:SPACE] = 1, caliper / max(width, 10), caliper / max(pairs.reach, 1e-3)
+    line, steep = (np.rint(values / unit) * unit for values in (line, steep))
+    return np.column_stack([line, steep, gate, x]), scales, float(np.rint(width / unit) * unit), unit
+
+
+def _identical(table: FloatArray) -> IntArray:
+    """A code for each row, equal where the rows are equal."""
+    codes = np.zeros(len(table), np.int64)
+    for column in table.T[::-1]:
+        found, values = pd.factorize(column)
+        codes, distinct = pd.factorize(codes * len(values) + found)
+        if len(distinct) == len(table):
+            break
+    return codes
+
+
+def _tree_order(points: FloatArray) -> IntArray:
+    """An order in which each run of LEAF · 2^k points is a cell, split along its widest axis."""
+    order = np.arange(len(points))
+    size = LEAF << ((len(points) - 1) // LEAF).bit_length()
+    while size > LEAF:
+        whole = len(points) // size * size
+        for cells in (order[:whole].reshape(-1, size), order[None, whole:]):
+            if len(cells) and cells.shape[1] > size // 2:
+                sample = points[cells[:, :: max(cells.shape[1] // 16, 1)].T]
+                keys = points[cells, sample.var(axis=0).argmax(axis=1)[:, None]]
+                cells[:] = np.take_along_axis(cells, keys.argpartition(size // 2, axis=1), axis=1)
+        size //= 2
+    return order
+
+
+def _boxes(leaves: FloatArray) -> FloatArray:
+    """The bounding box of each cell. A cell with no points has an empty one, which every gate refuses."""
+    n = 1 << (len(leaves) - 1).bit_length()
+    boxes = np.empty((2 * n, 2, leaves.shape[1]))
+    for side, extreme, empty in ((0, np.minimum, FAR), (1, np.maximum, -FAR)):
+        edge = boxes[:, side]
+        edge[:] = empty
+        edge[n : n + len(leaves)] = extreme.reduce(leaves, axis=2)
+        for level in (n >> k for k in range(1, n.bit_length())):
+            edge[level : 2 * level] = extreme(
+                edge[2 * level : 4 * level : 2], edge[2 * level + 1 : 4 * level : 2]
+            )
+    return boxes

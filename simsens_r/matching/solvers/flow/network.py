@@ -1,0 +1,111 @@
+"""The arrays that the compiled kernels work on."""
+
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+LEAF = 64  # nodes in a leaf of the tree
+LISTED = 8  # partners on a node's short list
+FAR = 1e200  # stands for infinity without making NaN; a node that is absent has the price -FAR
+LINE, STEEP, GATE, SPACE = range(4)  # a point's coordinates; those of the Euclidean part start at SPACE
+
+NODE = np.dtype(
+    [
+        ("distance", "f8"),  # from the source of the search numbered `reached`
+        ("bound", "f8"),  # no partner off the short list has cost less price below this
+        ("degree", "i8"),
+        ("lower", "i8"),
+        ("upper", "i8"),
+        ("reached", "i8"),
+        ("listed", "i8"),  # the search that made the short list
+        ("rank", "i8"),  # in the random order that settles ties
+        ("back", "i8"),  # how the search came: from this node, or along this link
+        ("link", "i8"),  # the first of its links, or -1
+        ("slot", "i8"),  # its place in the heap, or -1
+    ]
+)
+STATE = np.dtype(
+    [
+        ("best", "f8"),  # the length of the shortest complete path so far
+        ("end", "i8"),  # its last node
+        ("end_rank", "i8"),
+        ("search", "i8"),  # counts the searches
+        ("pass_start", "i8"),  # short lists made before this search are void
+        ("heap_size", "i8"),
+        ("n_settled", "i8"),
+        ("free_link", "i8"),
+        ("n_links", "i8"),
+        ("work", "i8"),
+    ]
+)
+# The columns of `Network.links`. The first three come twice: for the treated end, then the control's.
+END, NEXT, PREVIOUS, FLOW = 0, 2, 4, 6
+
+
+class Network(NamedTuple):
+    """Treated nodes, then controls, each arm in its tree's order; and last a treated node for `n_controls`.
+
+    That last node, the spare, takes at no cost the controls that may be left out. Any other pair costs
+    `bonus` plus its listed distance, or else plus the Euclidean distance over the SPACE coordinates and
+    the larger of |difference in LINE| and |difference in STEEP| - `width`. Costs are multiples of `unit`, so
+    that sums are exact and ties are true ties.
+    """
+
+    nodes: Any
+    price: Any
+    near: Any  # [node, LISTED]: its short list, ending at the first -1
+    near_cost: Any
+    links: Any
+    first: Any  # [arm]: its first node; first[2] is the spare
+    points: Any  # [leaf, coordinate, LEAF]
+    root: Any  # [arm]: cell c of its tree is at root + c, with c = 1 at the top and children 2c and 2c + 1
+    n_leaves: Any  # [arm]: a power of two, or 0 where the distances are listed
+    boxes: Any  # [cell, least or greatest, coordinate]
+    tops: Any  # [cell, 4]: the greatest of price + LINE, price - LINE, price + STEEP and price - STEEP
+    open_tops: Any  # the same for price + distance, in the search numbered `opened`
+    opened: Any
+    starts: Any  # the listed distances, as compressed sparse rows
+    partners: Any
+    costs: Any
+    width: float
+    reach: float
+    unit: float
+    bonus: float
+    state: Any
+    heap: Any
+    heap_keys: Any
+    settled: Any
+    stack: Any
+    stack_bounds: Any
+    query: Any
+    squares: Any
+    marks: Any
+    values: Any
+
+
+# The kernels allocate nothing, and so need no reference counts. Only one is called from Python.
+_KERNEL_FILES = ("network.py", "heap.py", "scan.py")
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+kernel: Any = numba.njit(**_INNER)
+small_kernel: Any = numba.njit(forceinline=True, **_INNER)
+# numba compiles a callee over again within each of its callers, so the layers above a large one are merged.
+inlined: Any = numba.njit(inline="always", **_INNER)
+
+
+def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile the kernel that Python calls, and keep the result on disk if there is a folder for it."""
+    # The cache holds every kernel, but numba checks only this one's file, so the name carries the others'.
+    sources = b"".join(
+        path.read_bytes() for path in map(Path(__file__).with_name, _KERNEL_FILES) if path.exists()
+    )
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+    return compiled

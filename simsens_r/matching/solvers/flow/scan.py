@@ -1,0 +1,187 @@
+"""Pricing: the partners whose cost less price is low, found through a KD-tree or a row of the matrix."""
+
+import math
+
+import numpy as np
+
+from simsens_r.matching.solvers.flow.heap import relax
+from simsens_r.matching.solvers.flow.network import (
+    FAR,
+    GATE,
+    LEAF,
+    LINE,
+    SPACE,
+    STEEP,
+    Network,
+    kernel,
+    small_kernel,
+)
+
+
+@small_kernel
+def _larger(a: float, b: float) -> float:
+    """One instruction, where `max` takes several to pass on a NaN."""
+    return a if a > b else b
+
+
+@kernel
+def update_tops(net: Network, arm: int, leaf: int, in_search: int) -> None:
+    """Recompute a leaf's `tops`, or `in_search` its `open_tops`, and those of the cells above it."""
+    state, tops = net.state[0], net.open_tops if in_search else net.tops
+    cap = state.best + net.unit
+    a = b = c = d = -2 * FAR
+    for k in range(LEAF):
+        value = net.price[leaf * LEAF + k]
+        if in_search:
+            node = net.nodes[leaf * LEAF + k]
+            value += min(node.distance, cap) if node.reached == state.search else cap
+        line, steep = net.points[leaf, LINE, k], net.points[leaf, STEEP, k]
+        a, b = _larger(a, value + line), _larger(b, value - line)
+        c, d = _larger(c, value + steep), _larger(d, value - steep)
+    root, cell = net.root[arm], net.n_leaves[arm] + leaf - net.first[arm] // LEAF
+    while cell:
+        at, other = root + cell, root + (cell ^ 1)
+        fresh = not in_search or net.opened[at] == state.search
+        if fresh and tops[at, 0] == a and tops[at, 1] == b and tops[at, 2] == c and tops[at, 3] == d:
+            return
+        tops[at, 0], tops[at, 1], tops[at, 2], tops[at, 3] = a, b, c, d
+        if in_search:
+            net.opened[at] = state.search
+        beside, lift = (net.tops, cap) if in_search and net.opened[other] != state.search else (tops, 0.0)
+        a, b = max(a, beside[other, 0] + lift), max(b, beside[other, 1] + lift)
+        c, d = max(c, beside[other, 2] + lift), max(d, beside[other, 3] + lift)
+        cell >>= 1
+
+
+@small_kernel
+def _least(net: Network, cell: int, length: float) -> float:
+    """A bound below cost less price in a cell. It is FAR if no path of this `length` can gain there.
+
+    The penalty is linear on either side of the caliper, and prices climb as steeply. Bounding the two
+    together, through the tilted tops, keeps the bound tight where each alone would be useless.
+    """
+    boxes, query = net.boxes, net.query
+    if max(boxes[cell, 0, GATE] - query[GATE], query[GATE] - boxes[cell, 1, GATE]) > net.reach:
+        return FAR
+    squares = 0.0
+    for k in range(SPACE, len(query)):
+        gap = _larger(_larger(boxes[cell, 0, k] - query[k], query[k] - boxes[cell, 1, k]), 0.0)
+        squares += gap * gap
+    # A unit of slack covers the rounding, and keeps ties in view, so that the tree's shape settles none.
+    base = net.bonus + (math.sqrt(squares) - net.unit if len(query) > SPACE else 0.0)
+    line, steep, tops = query[LINE], query[STEEP], net.open_tops
+    if length < FAR and net.opened[cell] == net.state[0].search:
+        tilted = max(steep - tops[cell, 2], -steep - tops[cell, 3]) - net.width
+        if length + base + max(line - tops[cell, 0], -line - tops[cell, 1], tilted) >= 0:
+            return FAR
+    tops = net.tops
+    tilted = max(steep - tops[cell, 2], -steep - tops[cell, 3]) - net.width
+    return base + max(line - tops[cell, 0], -line - tops[cell, 1], tilted)
+
+
+@small_kernel
+def _sift(net: Network, leaf: int, limit: float) -> bool:
+    """Find the squared distances to a leaf's nodes, and mark those that may be within `limit` of their price.
+
+    The loops run to a length that the compiler does not know, or it would unroll them and not vectorise.
+    """
+    points, query, squares, marks = net.points[leaf], net.query, net.squares, net.marks
+    price = net.price[leaf * LEAF : (leaf + 1) * LEAF]
+    for k in range(LEAF):
+        squares[k] = 0.0
+    for axis in range(SPACE, len(query)):
+        own = query[axis]
+        for k in range(len(squares)):
+            gap = points[axis, k] - own
+            squares[k] += gap * gap
+    line, steep, gate, found = query[LINE], query[STEEP], query[GATE], 0
+    for k in range(len(squares)):
+        room = (
+            limit + price[k] - _larger(abs(points[LINE, k] - line), abs(points[STEEP, k] - steep) - net.width)
+        )
+        marks[k] = mark = (squares[k] <= room * abs(room)) & (abs(points[GATE, k] - gate) <= net.reach)
+        found += mark
+    return found > 0
+
+
+@small_kernel
+def _cost(net: Network, leaf: int, k: int) -> float:
+    """The cost to a node that `_sift` has just marked."""
+    line, steep = net.points[leaf, LINE, k] - net.query[LINE], net.points[leaf, STEEP, k] - net.query[STEEP]
+    rounded = np.rint(math.sqrt(net.squares[k]) * (1 / net.unit)) * net.unit
+    return rounded + net.bonus + _larger(abs(line), abs(steep) - net.width)
+
+
+@small_kernel
+def _shortlist(net: Network, node: int, partner: int, cost: float, size: int) -> None:
+    """Put a partner in its place on the short list. Each node orders tied partners in its own way."""
+    values, near, near_cost, nodes = net.values, net.near[node], net.near_cost[node], net.nodes
+    value, at = cost - net.price[partner], size
+    while at and value <= values[at - 1]:
+        if value == values[at - 1] and near[at - 1] >= 0:
+            salt = (nodes[node].rank * 2654435761) & 0x7FFFFFFF
+            ours = ((nodes[partner].rank ^ salt) * 2654435761) & 0x7FFFFFFF
+            if ours > ((nodes[near[at - 1]].rank ^ salt) * 2654435761) & 0x7FFFFFFF:
+                break
+        at -= 1
+        if at + 1 < size:
+            values[at + 1], near[at + 1], near_cost[at + 1] = values[at], near[at], near_cost[at]
+    if at < size:
+        values[at], near[at], near_cost[at] = value, partner, cost
+
+
+@kernel
+def scan(net: Network, node: int, size: int, limit: float) -> float:
+    """List a node's `size` cheapest partners within `limit`, and return the last one's cost less price.
+
+    With `size` 0, instead extend the current search from the node to every partner that can gain.
+    """
+    state, values, price = net.state[0], net.values, net.price
+    length = FAR if size else net.nodes[node].distance - price[node]
+    for k in range(size):
+        values[k], net.near[node, k] = limit, -1
+    limit = limit if size else state.best - length
+    arm = 1 if node < net.first[1] else 0
+    if not net.n_leaves[arm]:
+        state.work += (net.starts[node + 1] - net.starts[node]) // LEAF + 1
+        for at in range(net.starts[node], net.starts[node + 1]):
+            partner, cost = np.int64(net.partners[at]), net.costs[at]
+            if not size:
+                relax(net, node, partner, cost)
+            elif cost - price[partner] <= limit:
+                _shortlist(net, node, partner, cost, size)
+                limit = values[size - 1]
+        return limit
+    for k in range(len(net.query)):
+        net.query[k] = net.points[node // LEAF, k, node % LEAF]
+    stack, bounds, root, n_leaves = net.stack, net.stack_bounds, net.root[arm], net.n_leaves[arm]
+    stack[0], bounds[0], depth = 1, -FAR, 1
+    while depth:
+        depth -= 1
+        cell = stack[depth]
+        if bounds[depth] >= min(limit, FAR / 4):
+            continue
+        state.work += 1
+        if cell < n_leaves:
+            left, right = _least(net, root + 2 * cell, length), _least(net, root + 2 * cell + 1, length)
+            stack[depth], bounds[depth] = 2 * cell + (right >= left), max(left, right)
+            stack[depth + 1], bounds[depth + 1] = 2 * cell + (right < left), min(left, right)
+            depth += 2
+            continue
+        leaf = net.first[arm] // LEAF + cell - n_leaves
+        if not _sift(net, leaf, limit):
+            continue
+        for k in range(LEAF):
+            if not net.marks[k]:
+                continue
+            partner, cost = leaf * LEAF + k, _cost(net, leaf, k)
+            if cost - price[partner] <= limit:
+                if size:
+                    _shortlist(net, node, partner, cost, size)
+                    limit = values[size - 1]
+                else:
+                    relax(net, node, partner, cost)
+                    limit = state.best - length
+        if not size:
+            update_tops(net, arm, leaf, state.search)
+    return limit

@@ -1,0 +1,261 @@
+"""The least-distance links within one block, and the proof that no others are shorter."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numba.core import event
+
+from simsens_r.errors import SimsensError
+from simsens_r.matching.design import Limits
+from simsens_r.matching.distances.pairs import Pairs
+from simsens_r.matching.solvers.flow.build import ROUNDING, Graph, build
+from simsens_r.matching.solvers.flow.network import END, FAR, FLOW, LEAF
+from simsens_r.matching.solvers.flow.search import LIST, PRICE, SERVE, START, advance
+from simsens_r.runtime.arrays import FloatArray, IntArray
+from simsens_r.runtime.progress import progress
+
+_SMALLEST_SAMPLE = 600
+_LARGE_SET = 8
+_SPARE_GUESSES, _FEW = 8, 50
+_NO_VALUES = np.empty(0)
+_SUM_ERROR = 2.0**-50  # what adding prices can lose, relative to their size
+
+
+class Solution(NamedTuple):
+    """Links between treated rows and controls, and a total that no matching can go below."""
+
+    treated: IntArray
+    controls: IntArray
+    lower_bound: float
+
+
+class _Sample(NamedTuple):
+    """The numbers of treated rows and controls in a smaller copy of the problem, and its limits."""
+
+    m: int
+    n: int
+    limits: Limits
+
+    @property
+    def first_arm(self) -> int:
+        """Not the arm at the centres of large sets, since a search from a centre visits its whole set."""
+        larger = int(self.n > self.m)
+        large_sets = (self.limits.max_controls if larger else self.limits.max_treated) >= _LARGE_SET
+        return (larger if large_sets else 1 - larger) if self.limits.every_control else 0
+
+
+def _samples(m: int, n: int, limits: Limits) -> list[_Sample]:
+    """Ever larger copies of the problem, ending with itself. Without limits, searches are short anyway."""
+    samples = [_Sample(m, n, limits)]
+    while (
+        limits.max_controls < n or limits.max_treated < m or limits.n_controls
+    ) and m + n > _SMALLEST_SAMPLE:
+        # Large sets are halved by sampling one arm alone, since each row of the other weighs a great deal.
+        if _LARGE_SET <= limits.max_controls < n and n >= 4 * m:
+            most = int(limits.max_controls) // 2
+            n = int(n * most / limits.max_controls)
+            limits = limits._replace(min_controls=max(limits.min_controls // 2, 1), max_controls=most)
+        elif _LARGE_SET <= limits.max_treated < m and m >= 4 * n:
+            most = int(limits.max_treated) // 2
+            m, limits = int(m * most / limits.max_treated), limits._replace(max_treated=most)
+        elif min(m, n) >= 16:
+            m, n = m // 2, n // 2
+        else:
+            break
+        samples.append(_Sample(m, n, limits))
+    return samples[::-1]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait. numba tells its listeners only when it finds nothing in its cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] is advance and sys.stderr is not None:
+            print("Compiling the matching solver for its first use ...", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def solve(pairs: Pairs, limits: Limits) -> Solution:
+    """Solve a feasible block whose rows are in random order. `n_controls` is taken as a least number."""
+    m, n = pairs.shape
+    samples = _samples(m, n, limits)
+    steps = 2 * sum(sample.m + sample.n for sample in samples) + min(m, n)
+    graph = build(pairs, m * limits.min_controls + 2 * n + 2)
+    if not advance.signatures:  # type: ignore[attr-defined]
+        with event.install_listener("numba:compile", _CompileNotice()):
+            advance(graph.net, START, np.empty(0, np.int64), 0, _NO_VALUES)
+    with progress("Matching", steps) as report:
+        run = _Run(graph, report)
+        for sample in samples:
+            run.admit(sample, warm=sample is not samples[0])
+            served = run.serve_arms(sample) and run.serve_spare(sample)
+        if not served:
+            raise SimsensError(
+                "The distances span too many orders of magnitude to be added accurately. To forbid a pair, "
+                "give infinity and not a huge number."
+            )
+        return Solution(*run.links(limits), run.lower_bound())
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    graph: Graph
+    report: Callable[[int], None]
+
+    def _work(self, task: int, queue: IntArray, values: FloatArray = _NO_VALUES, steps: int = 0) -> bool:
+        """Run a task in short spells, between which Python can show progress and hear Ctrl-C."""
+        done = shown = 0
+        while 0 <= done < len(queue):
+            done = advance(self.graph.net, task, queue, done, values)
+            now = max(steps * done // len(queue), shown)
+            self.report(now - shown)
+            shown = now
+        self.report(steps - shown)
+        return done >= 0
+
+    def _present(self, arm: int) -> IntArray:
+        net = self.graph.net
+        return net.first[arm] + np.flatnonzero(net.nodes["upper"][net.first[arm] : net.first[arm + 1]])
+
+    def _start(self, arm: int) -> None:
+        """Begin a pass over an arm, in which the other arm's prices do not rise."""
+        net = self.graph.net
+        net.state["search"] += 1
+        net.state["pass_start"] = net.state["search"]
+        if net.n_leaves[1 - arm]:
+            self._work(START, np.arange(net.first[1 - arm], net.first[2 - arm], LEAF))
+
+    def _offers(self, arm: int, nodes: IntArray, most: FloatArray, steps: int = 0) -> FloatArray:
+        """The highest price that each of `nodes` could have, up to `most`, given the other arm's prices."""
+        self._start(arm)
+        offers = np.minimum(most, -self.graph.net.price[-1] if arm else FAR / 4)
+        self._work(PRICE, nodes, offers, steps)
+        return offers
+
+    def admit(self, sample: _Sample, *, warm: bool) -> None:
+        """Start again with a sample of the rows, and if `warm`, with prices to suit.
+
+        Tight limits push links a long way and prices a long way with them. A random sample has nearly the
+        same prices, and starting from those leaves the searches only short distances to go.
+        """
+        net, (m, n, limits) = self.graph.net, sample
+        nodes, price = net.nodes, net.price
+        counts = [
+            np.bincount(rows[(2 * np.arange(k) + 1) * len(rows) // (2 * k)], minlength=len(nodes))
+            for rows, k in zip(self.graph.by_score, (m, n), strict=True)
+        ]
+        arms = [np.flatnonzero(count) for count in counts]
+        bounded = (limits.max_controls < n, limits.max_treated < m)
+        start = [
+            self._offers(arm, at, np.zeros(len(at))) if warm and bounded[arm] else 0.0
+            for arm, at in enumerate(arms)
+        ]
+        nodes["lower"] = counts[0] * limits.min_controls + counts[1] * limits.every_control
+        nodes["upper"] = counts[0] * min(limits.max_controls, n + 1) + counts[1] * min(
+            limits.max_treated, m + 1
+        )
+        nodes["degree"], nodes["link"] = 0, -1
+        net.state["free_link"], net.state["n_links"] = -1, 0
+        price[:-1] = -FAR
+        price[arms[0]], price[arms[1]] = start
+        n_all = len(self.graph.rows[1])
+        nodes["upper"][-1] = (n_all - (limits.n_controls or n_all)) * n // n_all
+        if nodes["upper"][-1] and price[-1] == -FAR:
+            price[-1] = 0
+        second = 1 - sample.first_arm
+        if warm and (second == 0 or limits.every_control):
+            at = arms[second]
+            offers = self._offers(second, at, np.where(price[at] < 0, price[at], FAR / 4))
+            price[at] = np.where(offers < FAR / 4, offers, 0)
+
+    def serve_arms(self, sample: _Sample) -> bool:
+        return self.serve(sample.first_arm) and self.serve(1 - sample.first_arm)
+
+    def serve(self, arm: int) -> bool:
+        """Give an arm's nodes the links that they lack, in random order. False if that cannot be done."""
+        net, queue = self.graph.net, self._present(arm)
+        nodes, steps = net.nodes, len(queue)
+        wanted = np.where(net.price[queue] < 0, nodes["upper"][queue], nodes["lower"][queue])
+        queue = queue[nodes["degree"][queue] < wanted]
+        self._start(arm)
+        self._work(LIST, queue, steps=steps)  # in the tree's order, where neighbours share the cache
+        return self._work(SERVE, queue[np.argsort(nodes["rank"][queue])], steps=steps)
+
+    def serve_spare(self, sample: _Sample) -> bool:
+        """Leave out as many controls as `n_controls` allows.
+
+        Each of the spare's searches reaches every control. So while many remain, it is quicker to start
+        again with the spare at a price that takes the dearest of them at once.
+        """
+        net, spare = self.graph.net, len(self.graph.net.nodes) - 1
+        if not net.nodes["upper"][spare]:
+            return True
+        quiet = replace(self, report=lambda steps: None)
+        for _ in range(_SPARE_GUESSES):
+            lacking = net.nodes["upper"][spare] - net.nodes["degree"][spare]
+            controls = self._present(1)
+            prices = np.repeat(net.price[controls], net.nodes["lower"][controls])
+            cheaper = np.sort(prices[prices < -net.price[spare]])
+            if not _FEW < lacking < len(cheaper) or cheaper[-lacking] <= 0:
+                break
+            net.price[spare] = -cheaper[-lacking]
+            quiet.admit(sample, warm=True)
+            if not quiet.serve_arms(sample):
+                return False
+        self._start(0)
+        return self._work(SERVE, np.array([spare]))
+
+    def lower_bound(self) -> float:
+        """Price every pair afresh, and turn the prices into a bound on any matching's total by duality."""
+        net, (m, n) = self.graph.net, map(len, self.graph.rows)
+        arm = int(n < m)
+        at = self._present(arm)
+        violation = (net.price[at] - self._offers(arm, at, net.price[at], min(m, n))).max()
+        if net.nodes["upper"][-1]:
+            violation = max(violation, net.price[self._present(1)].max() + net.price[-1])
+        at = np.flatnonzero(net.nodes["upper"])
+        price = net.price[at]
+        terms = price * np.where(price > 0, net.nodes["lower"][at], net.nodes["upper"][at])
+        dual = terms.sum() - _SUM_ERROR * np.abs(terms).sum()
+        return max(float(dual - (m + n) * (violation + net.bonus + ROUNDING * net.unit)), 0.0)
+
+    def links(self, limits: Limits) -> tuple[IntArray, IntArray]:
+        """Deal each node's links out to its rows in turn. With none needless, they form stars."""
+        net = self.graph.net
+        links = net.links[: net.state["n_links"][0]]
+        links = _needed(links[links[:, END] != len(net.nodes) - 1], net.nodes["degree"] - net.nodes["lower"])
+        dealt = []
+        for arm, rows in enumerate(self.graph.rows):
+            ends = np.repeat(links[:, END + arm], links[:, FLOW])
+            counts = np.bincount(rows)
+            degrees = np.bincount(ends, minlength=len(counts))
+            used = _shared(counts, degrees, limits) if arm and limits.n_controls else counts
+            turn = np.empty(len(ends), np.int64)
+            turn[np.argsort(ends, kind="stable")] = np.arange(len(ends))
+            turn -= (np.cumsum(degrees) - degrees)[ends]
+            starts = np.cumsum(counts) - counts
+            dealt.append(np.argsort(rows, kind="stable")[starts[ends] + turn % used[ends]])
+        return dealt[0], dealt[1]
+
+
+def _needed(links: IntArray, surplus: IntArray) -> IntArray:
+    """Drop what both ends of a link can spare. There is none unless huge prices have swallowed its cost."""
+    ends = links[:, END : END + 2]
+    for link in np.flatnonzero((surplus[ends] > 0).all(axis=1)):
+        dropped = min(links[link, FLOW], surplus[ends[link]].min())
+        links[link, FLOW] -= dropped
+        surplus[ends[link]] -= dropped
+    return links
+
+
+def _shared(counts: IntArray, degrees: IntArray, limits: Limits) -> IntArray:
+    """How many of each node's controls to use. Sharing identical ones meets `n_controls` at no cost."""
+    used = np.minimum(counts, degrees)
+    slack = np.cumsum(used - np.ceil(degrees / min(limits.max_treated, degrees.sum())).astype(np.int64))
+    excess = min(used.sum() - limits.n_controls, slack[-1])
+    return used - np.diff(slack * excess // slack[-1], prepend=0) if excess > 0 else used

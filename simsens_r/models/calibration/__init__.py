@@ -1,0 +1,1 @@
+"""Zhang and Small's calibrated model."""

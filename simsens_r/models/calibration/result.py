@@ -1,0 +1,275 @@
+"""Zhang and Small's calibrated sensitivity analysis: the public interface."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simsens_r.columns.outcome import Kind
+from simsens_r.errors import SimsensError, warn_each
+from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.sample import matched_sample
+from simsens_r.models.calibration.bootstrap import Bootstrap
+from simsens_r.models.calibration.confounder import (
+    LARGEST_LOG_ODDS,
+    NO_CONFOUNDER,
+    Confounder,
+    read_confounder,
+)
+from simsens_r.models.calibration.estimates import Analysis, CalibratedEffect
+from simsens_r.models.calibration.fitting import METHODS
+from simsens_r.models.calibration.importance import group_labels, importance_table
+from simsens_r.models.calibration.model_data import model_data
+from simsens_r.models.grid import grid
+from simsens_r.runtime.arguments import Seed, flag, generator, one_of, proportion, whole
+from simsens_r.runtime.display import Displayed, draw
+from simsens_r.runtime.parallel import checked_jobs
+from simsens_r.runtime.plain import plain
+
+_MAX_SUBSETS = 1024
+_ENOUGH_SETS = 50
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Calibration(Displayed):
+    """The treatment effect as a function of a hypothesised confounder u. Made by `calibrate`.
+
+    In every method, u is 1 with probability `prevalence` (0.5 unless given) and otherwise 0; or
+    `distribution` maps its values to their probabilities. A unit of u adds `log_odds` to the log odds of
+    treatment, and `shift` to the outcome.
+    """
+
+    outcome: str
+    treatment: str
+    method: str
+    n_boot: int
+    confidence_level: float
+    n_rows: int
+    n_sets: int
+    left_out: pd.Series
+    notes: tuple[str, ...]
+    _analysis: Analysis
+    _tables: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return (
+            f"Calibration(outcome={self.outcome!r}, method={self.method!r}, n_sets={self.n_sets}, "
+            f"n_boot={self.n_boot})"
+        )
+
+    def effect(
+        self,
+        *,
+        log_odds: float = 0.0,
+        shift: float = 0.0,
+        prevalence: float | None = None,
+        distribution: Mapping[float, float] | None = None,
+    ) -> CalibratedEffect:
+        """The effect, its interval and the covariates' coefficients, allowing for this confounder."""
+        result = self._analysis.effect(read_confounder(prevalence, distribution).at(log_odds, shift))
+        warn_each(result.notes)
+        return result
+
+    def frontier(
+        self,
+        *,
+        log_odds: float | Iterable[float] | None = None,
+        prevalence: float | None = None,
+        distribution: Mapping[float, float] | None = None,
+    ) -> pd.DataFrame:
+        """For each of `log_odds`, or of ten round values, the shift at which the interval reaches 0.
+
+        The shift is 0 if the interval holds 0 already, and infinite if the confounder would have to explain
+        more than all of the outcome's residual variance. `reliable` is False where a warning applies.
+        """
+        ties = None if log_odds is None else grid("log_odds", log_odds)
+        return _warned(self._frontier(read_confounder(prevalence, distribution), ties))
+
+    def importance(
+        self,
+        *,
+        log_odds: float,
+        shift: float,
+        prevalence: float | None = None,
+        distribution: Mapping[float, float] | None = None,
+        groups: Mapping[str, Sequence[Hashable]] | None = None,
+        max_subsets: int = _MAX_SUBSETS,
+    ) -> pd.DataFrame:
+        """Each covariate's share of R², and the confounder's, in the row "(confounder)".
+
+        `pratt` and `dominance` share out the outcome model's R², and `generalized_dominance` the treatment
+        model's McFadden R². A factor is one row, and so is each of `groups`. If the treatment model has more
+        than `max_subsets` subsets, they are sampled.
+        """
+        confounder = read_confounder(prevalence, distribution).at(log_odds, shift)
+        return _warned(self._importance(confounder, groups, whole("max_subsets", max_subsets)))
+
+    def plot(self, kind: str = "calibration", *, ax: Any = None, **options: Any) -> Any:
+        """Draw the frontier beside the covariates, or with "prevalence" the interval against P(u = 1)."""
+        return draw(one_of("kind", kind, ["calibration", "prevalence"]), self, ax=ax, **options)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The frontier at prevalence 0.5 and the comparison at one point of it, for strict JSON."""
+        unconfounded = self._analysis.effect(NO_CONFOUNDER)
+        frontier = self._frontier() if self.n_boot else None
+        point = self._marked() if self.n_boot else None
+        importance = None if point is None else self._importance(point)
+        tables = [table for table in (frontier, importance) if table is not None]
+        settings = ["outcome", "treatment", "method", "n_boot", "confidence_level", "n_rows", "n_sets"]
+        record = {
+            **{name: getattr(self, name) for name in settings},
+            "left_out": self.left_out.value_counts().to_dict(),
+            "unconfounded": _record(unconfounded),
+            "prevalence": NO_CONFOUNDER.prevalence,
+            "frontier": [] if frontier is None else frontier,
+            "point": None if point is None else _record(self._analysis.effect(point)),
+            "importance": [] if importance is None else importance.reset_index(),
+            "notes": [*self.notes, *unconfounded.notes, *(n for t in tables for n in t.attrs["notes"])],
+        }
+        return plain(record)
+
+    def _frontier(
+        self, confounder: Confounder = NO_CONFOUNDER, log_odds: tuple[float, ...] | None = None
+    ) -> pd.DataFrame:
+        if not self.n_boot:
+            raise SimsensError("The frontier is where an interval reaches 0, so `n_boot=` must be above 0.")
+        key = ("frontier", confounder, log_odds)
+        if key not in self._tables:
+            self._tables[key] = self._analysis.frontier(confounder, log_odds)
+        return self._tables[key].copy()
+
+    def _marked(self, confounder: Confounder = NO_CONFOUNDER) -> Confounder | None:
+        """The frontier's point nearest to log odds 1, a reliable one if any is. Summaries describe it."""
+        table = self._frontier(confounder)
+        table = table[np.isfinite(table["shift"]) & (table["shift"] != 0)]
+        if table.empty:
+            return None
+        best = table.iloc[np.lexsort(((table["log_odds"] - 1).abs(), ~table["reliable"]))[0]]
+        return confounder.at(best["log_odds"], best["shift"])
+
+    def _beyond(self, coefficients: pd.DataFrame) -> tuple[pd.Index, list[str]]:
+        """The covariates whose coefficients, in size, lie on or beyond the frontier; and further cautions.
+
+        The frontier falls as the log odds rise, so its own points settle most covariates. For the others it
+        is found at the covariate's log odds.
+        """
+        known, sizes = self._frontier(), coefficients[["log_odds", "shift"]].abs().dropna()
+        ties, shifts = known["log_odds"], known["shift"].abs()
+        beyond, notes = [], []
+        for tie, shift in sizes.to_numpy():
+            within = ((tie <= ties) & (shift < shifts)).any()
+            past = ((tie >= ties) & (shift >= shifts)).any()
+            if within == past:
+                own = self._frontier(log_odds=(min(tie, LARGEST_LOG_ODDS),))
+                past = shift >= abs(own["shift"].iloc[0])
+                notes += own.attrs["notes"]
+            beyond.append(past)
+        return sizes.index[np.array(beyond, bool)], notes
+
+    def _importance(
+        self, confounder: Confounder, groups: object = None, max_subsets: int = _MAX_SUBSETS
+    ) -> pd.DataFrame:
+        analysis = self._analysis
+        labels = group_labels(analysis.data.terms, groups)
+        key = ("importance", confounder, tuple(labels), max_subsets)
+        if key not in self._tables:
+            fit = analysis.fit(confounder)
+            table, notes = importance_table(
+                analysis.data,
+                confounder,
+                fit.posterior,
+                method=self.method,
+                labels=labels,
+                treatment=self.treatment,
+                max_subsets=max_subsets,
+                seed=analysis.bootstrap.seed,
+                n_jobs=analysis.bootstrap.n_jobs,
+            )
+            table.attrs["notes"] = (*analysis.cautions(confounder, fit)[1], *notes)
+            self._tables[key] = table
+        return self._tables[key].copy()
+
+
+def _warned(table: pd.DataFrame) -> pd.DataFrame:
+    warn_each(table.attrs["notes"])
+    return table
+
+
+def _record(effect: CalibratedEffect) -> dict[str, Any]:
+    names = ["log_odds", "shift", "estimate", "ci_low", "ci_high", "std_error", "converged"]
+    return {name: getattr(effect, name) for name in names} | {
+        "coefficients": effect.coefficients.reset_index()
+    }
+
+
+def calibrate(
+    matching: Matching,
+    *,
+    outcome: Hashable,
+    method: str = "em",
+    n_boot: int = 500,
+    confidence_level: float = 0.95,
+    use_unmatched: bool = True,
+    max_iterations: int = 5000,
+    rng: Seed = 0,
+    n_jobs: int = 1,
+) -> Calibration:
+    """Set a hypothesised confounder beside the observed covariates (Zhang and Small's equation 2).
+
+        logit P(Z = 1) = κ'x + log_odds · u,    y ~ N(a_set + ψ'x + shift · u + effect · Z, σ²)
+
+    `method` is "em", the paper's likelihood; "em_r", as R's sensitivityCalibration computes it; or
+    "moment", which is the quickest and stays unbiased when the shift is large. Intervals are percentiles
+    of `n_boot` bootstrap draws of whole sets, the same for any `n_jobs`; `n_boot=0` gives estimates alone.
+    With `use_unmatched`, rows that the matching passed over still count in the treatment model, so that
+    its coefficients describe the study before matching.
+
+    >>> import simsens_r as ss
+    >>> data = ss.load_example("nhefs")
+    >>> data["set"] = data["age"] * 2 + data["sex"]
+    >>> matching = ss.Matching.from_sets(data, treatment="qsmk", sets="set", covariates=["smokeyrs", "wt71"])
+    >>> cal = ss.calibrate(matching, outcome="wt82_71", n_boot=0)
+    >>> [round(cal.effect(log_odds=1, shift=shift).estimate, 1) for shift in (0, 4, 8)]
+    [3.4, 2.4, 1.5]
+    """
+    method = one_of("method", method, METHODS)
+    n_boot, level = whole("n_boot", n_boot, least=0), proportion("confidence_level", confidence_level)
+    max_iterations, n_jobs = whole("max_iterations", max_iterations), checked_jobs(n_jobs)
+    seed, tail = int(generator(rng).integers(2**63)), (1 - level) / 2
+    sample = matched_sample(matching, outcome)
+    data = model_data(matching, sample, use_unmatched=flag("use_unmatched", use_unmatched))
+
+    cautions, notes = [], list(data.notes)
+    if lost := int((matching_parts(matching).assignment.codes >= 0).sum()) - len(sample.y):
+        cautions.append(
+            f"Missing values of {sample.outcome!r} leave out {lost:,} of the matched rows. "
+            "`left_out` gives each row's reason."
+        )
+    if sample.kind is Kind.EVENT and method != "moment":
+        cautions.append(
+            f"{sample.outcome!r} is binary, and {method!r} takes the outcome to be normal. Use "
+            '`method="moment"`, for which the shift is a difference in risk, or `subclass_sensitivity`.'
+        )
+    if n_boot and data.effective_sets < _ENOUGH_SETS:
+        cautions.append(
+            f"The effect rests on the equivalent of {data.effective_sets:.0f} equal sets. With fewer than "
+            f"{_ENOUGH_SETS}, a bootstrap over sets can give intervals that are too short. `sensitivity` "
+            "does not need many sets."
+        )
+    if 0 < n_boot < 2.5 / tail - 1:
+        notes.append(f"With only {n_boot} bootstrap draws the intervals' ends are rough. Raise `n_boot=`.")
+    warn_each(cautions)
+    return Calibration(
+        outcome=sample.outcome,
+        treatment=matching_parts(matching).treatment.name,
+        method=method,
+        n_boot=n_boot,
+        confidence_level=level,
+        n_rows=len(sample.y),
+        n_sets=len(sample.labels),
+        left_out=sample.left_out,
+        notes=(*cautions, *notes),
+        _analysis=Analysis(data, Bootstrap(data.rows, method, max_iterations, n_boot, seed, n_jobs), tail),
+    )

@@ -1,0 +1,1 @@
+"""Rosenbaum and Rubin's analysis of a binary outcome in subclasses."""

@@ -1,0 +1,1 @@
+"""Regressions and ranks on plain arrays."""

@@ -1,0 +1,1 @@
+"""A study's numbers recomputed by R."""

@@ -1,0 +1,1 @@
+"""A study handed to someone who uses R. Nothing here needs R."""
