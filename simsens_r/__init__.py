@@ -5,10 +5,11 @@ The names in `__all__` are the public interface. Every submodule but `compat` is
 
 from simsens_r import compat
 from simsens_r.bounds.amplification import amplify
-from simsens_r.bounds.results import Bound, Estimate
+from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.huber import Huber
 from simsens_r.bounds.scores.paired import SignedRank
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity
+from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import InfeasibleError, RUnavailableError, SimsensError, SimsensWarning
 from simsens_r.files.examples import load_example
 from simsens_r.files.reading import read_table

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from simsens_r.bounds.bias import odds_ratio, odds_ratios
 from simsens_r.errors import SimsensError
+from simsens_r.runtime.arguments import odds_ratio, odds_ratios
 
 _MULTIPLES = (1.25, 1.5, 2, 3, 5)
 

@@ -1,13 +1,10 @@
 """How strong the hidden confounder may be."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from simsens_r.errors import SimsensError
-from simsens_r.runtime.arguments import number
+from simsens_r.runtime.arguments import number, odds_ratio
 
 
 @dataclass(frozen=True)
@@ -23,29 +20,6 @@ class Bias:
     def absent(self) -> bool:
         """Whether the bound is the randomisation test."""
         return self.delta == 1 or (self.gamma == 1 and not self.outlying_fraction)
-
-
-def odds_ratio(name: str, value: object) -> float:
-    """`value` as a float from 1 to infinity."""
-    result = number(name, value, finite=False)
-    if result < 1:
-        remedy = (
-            f"The bound covers both directions, so for {result:g} give {1 / result:g}."
-            if result > 0
-            else f"If {result:g} is a log odds ratio, give its exponential."
-        )
-        raise SimsensError(f"`{name}` is {result:g}, and must be an odds ratio of at least 1. {remedy}")
-    return result
-
-
-def odds_ratios(name: str, values: object) -> list[float]:
-    """One odds ratio or several, as a list that is not empty."""
-    if isinstance(values, np.ndarray):
-        values = values.tolist()
-    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    if not listed:
-        raise SimsensError(f"`{name}` is empty. Give at least one odds ratio.")
-    return [odds_ratio(name, value) for value in listed]
 
 
 def checked_bias(gamma: object, delta: object, fraction: object, outlying: object, all_pairs: bool) -> Bias:

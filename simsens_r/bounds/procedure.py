@@ -1,9 +1,7 @@
 """A test, a Δ scale and a way to take tails, applied to one set of rows."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -14,24 +12,14 @@ from simsens_r.bounds.hypothesis import Hypothesis, Moments
 from simsens_r.bounds.layout import Layout, Tau
 from simsens_r.bounds.scores.base import Test
 from simsens_r.errors import SimsensError
+from simsens_r.numerics.normal import critical_deviate, normal_tail
 from simsens_r.runtime.arguments import one_of
 
-SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
 METHODS = ("auto", "exact", "normal", "linear")
 
 _MOST_RANKS_BY_DEFAULT = 200
 _MOST_RANKS = 2000
 _FARTHEST_DEVIATE = 40.0
-
-
-def critical_deviate(alpha: float) -> float:
-    """The normal deviate whose upper tail is `alpha`."""
-    return -NormalDist().inv_cdf(alpha)
-
-
-def normal_tail(deviate: float) -> float:
-    """The upper tail, with all its digits however small it is."""
-    return math.erfc(deviate / math.sqrt(2)) / 2
 
 
 def resolve_method(method: object, test: Test, layout: Layout, continuity: bool) -> str:

@@ -1,4 +1,4 @@
-"""A bound, and an estimate with its interval."""
+"""A bound on a p-value."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,33 @@ from dataclasses import dataclass
 class Bound:
     """The largest and the smallest p-value that a confounder of strength (`gamma`, `delta`) allows.
 
-    `deviate`, `statistic`, `expectation` and `variance` belong to the one-sided upper bound in
-    `direction`. Where that is "less", they are those of the negated outcome.
+    Attributes
+    ----------
+    gamma, delta : float
+        The confounder's odds ratios with the treatment and with the outcome.
+    pvalue, pvalue_lower : float
+        The upper and the lower bound on the p-value.
+    deviate, statistic, expectation, variance : float
+        The one-sided upper bound's standardised statistic, the statistic, and its worst-case mean and
+        variance. Where `direction` is "less", they are those of the negated outcome.
+    method : str
+        "exact", "normal" or "linear".
+    direction : str
+        "greater" or "less": the side that gave the bound.
+    notes : tuple of str
+        The warnings that apply.
+
+    References
+    ----------
+    Small, Gastwirth, Krieger and Rosenbaum (2009), *Statistics and Its Interface* 2, 203–211.
+
+    Examples
+    --------
+    >>> import simsens_r as ss
+    >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets=["sex", "race"])
+    >>> found = ss.sensitivity(strata, outcome="wt82_71").bound(gamma=2, delta=3)
+    >>> found.pvalue_lower < found.pvalue < 0.05
+    True
     """
 
     gamma: float
@@ -27,29 +52,4 @@ class Bound:
         return (
             f"Bound(gamma={self.gamma:g}, delta={self.delta:g}, pvalue={self.pvalue:.4g}, "
             f"deviate={self.deviate:.4g}, method={self.method!r})"
-        )
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Estimate:
-    """The range of point estimates, `low` to `high`, and the confidence interval that holds under the bias.
-
-    `kind` is "additive" for a constant effect, or "risk_difference" for a 0/1 outcome.
-    """
-
-    gamma: float
-    delta: float
-    low: float
-    high: float
-    ci_low: float
-    ci_high: float
-    confidence_level: float
-    alternative: str
-    kind: str
-    notes: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        return (
-            f"Estimate(low={self.low:.4g}, high={self.high:.4g}, ci_low={self.ci_low:.4g}, "
-            f"ci_high={self.ci_high:.4g}, kind={self.kind!r})"
         )

@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.bias import Bias, checked_bias, odds_ratio, odds_ratios
+from simsens_r.bounds.bias import Bias, checked_bias
 from simsens_r.bounds.caveats import caveats
 from simsens_r.bounds.estimates.intervals import estimate_of
 from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of, stronger
 from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.procedure import METHODS, SIDES, Procedure, resolve_method
-from simsens_r.bounds.results import Bound, Estimate
+from simsens_r.bounds.procedure import METHODS, Procedure, resolve_method
+from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.registry import named_test, resolve_test
 from simsens_r.bounds.tau import checked_effect
 from simsens_r.bounds.tipping import frontier_deltas, tipping_point
+from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import MatchedSample, matched_sample
-from simsens_r.runtime.arguments import flag, one_of, proportion, whole
+from simsens_r.runtime.arguments import SIDES, flag, odds_ratio, odds_ratios, one_of, proportion, whole
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.display import Displayed, draw
 from simsens_r.runtime.limits import check_grid, check_set_size

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.bias import Bias, odds_ratio
+from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.estimates.intervals import estimate_of
 from simsens_r.bounds.inference import bounds_of
 from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.procedure import SIDES, Procedure
+from simsens_r.bounds.procedure import Procedure
 from simsens_r.bounds.scores.huber import Huber, HuberTest
 from simsens_r.columns.outcome import Kind
 from simsens_r.compat.saved import Saved
 from simsens_r.errors import SimsensError, warn_each
-from simsens_r.runtime.arguments import flag, number, one_of, proportion
+from simsens_r.runtime.arguments import SIDES, flag, number, odds_ratio, one_of, proportion
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.bias import Bias, odds_ratio
+from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.estimates.inversion import EffectSearch
 from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of
 from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.procedure import Procedure, normal_tail
+from simsens_r.bounds.procedure import Procedure
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.base import scaled_ranks
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity, sensitivity_parts
 from simsens_r.compat.saved import Saved
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.result import Matching
-from simsens_r.runtime.arguments import flag
+from simsens_r.numerics.normal import normal_tail
+from simsens_r.runtime.arguments import flag, odds_ratio
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.bias import Bias, odds_ratios
+from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.caveats import caveats
 from simsens_r.bounds.inference import stronger
 from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.procedure import SIDES, Procedure, resolve_method
+from simsens_r.bounds.procedure import Procedure, resolve_method
 from simsens_r.bounds.scores.registry import resolve_test
 from simsens_r.errors import SimsensError, gathering, warn
 from simsens_r.planning.studies import Model, OwnModel, error_draws, set_kinds
-from simsens_r.runtime.arguments import Seed, generator, number, one_of, proportion, whole
+from simsens_r.runtime.arguments import SIDES, Seed, generator, number, odds_ratios, one_of, proportion, whole
 from simsens_r.runtime.arrays import BoolArray, IntArray
 from simsens_r.runtime.limits import check_set_size
 from simsens_r.runtime.parallel import checked_jobs, run_tasks

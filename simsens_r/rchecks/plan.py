@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.bias import odds_ratios
 from simsens_r.bounds.scores.huber import Huber, ZeroScaleError
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.columns.outcome import Kind
@@ -21,7 +20,7 @@ from simsens_r.rchecks.checks import (
     score_check,
     zoom,
 )
-from simsens_r.runtime.arguments import proportion
+from simsens_r.runtime.arguments import odds_ratios, proportion
 from simsens_r.runtime.arrays import FloatArray
 
 # senfm fills an array of sets × largest² numbers several times over, and senfmCI calls it some fifty times.

@@ -10,6 +10,7 @@ import numpy as np
 from simsens_r.errors import SimsensError
 
 Seed = int | np.random.Generator | None
+SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}  # the signs that an `alternative` tests
 
 
 def did_you_mean(word: object, known: Iterable[object]) -> str:
@@ -44,6 +45,29 @@ def proportion(name: str, value: object) -> float:
         hint = f" For {result:g}%, give {result / 100:g}." if 1 < result < 100 else ""
         raise SimsensError(f"`{name}` is {result:g}, and must lie between 0 and 1.{hint}")
     return result
+
+
+def odds_ratio(name: str, value: object) -> float:
+    """`value` as a float from 1 to infinity."""
+    result = number(name, value, finite=False)
+    if result < 1:
+        remedy = (
+            f"The bound covers both directions, so for {result:g} give {1 / result:g}."
+            if result > 0
+            else f"If {result:g} is a log odds ratio, give its exponential."
+        )
+        raise SimsensError(f"`{name}` is {result:g}, and must be an odds ratio of at least 1. {remedy}")
+    return result
+
+
+def odds_ratios(name: str, values: object) -> list[float]:
+    """One odds ratio or several, as a list that is not empty."""
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not listed:
+        raise SimsensError(f"`{name}` is empty. Give at least one odds ratio.")
+    return [odds_ratio(name, value) for value in listed]
 
 
 def whole(name: str, value: object, *, least: int = 1) -> int:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from simsens_r.bounds.bias import odds_ratios
 from simsens_r.bounds.sensitivity import check_options, sensitivity
 from simsens_r.bounds.summary import DELTA, GAMMA, summary_of
 from simsens_r.columns.covariates import CovariateSpec
@@ -15,7 +14,7 @@ from simsens_r.matching.matcher import match
 from simsens_r.matching.result import Matching, balance_of
 from simsens_r.models.calibration import result as calibration
 from simsens_r.rchecks import validation
-from simsens_r.runtime.arguments import Seed, flag, proportion
+from simsens_r.runtime.arguments import Seed, flag, odds_ratios, proportion
 from simsens_r.runtime.limits import check_grid
 from simsens_r.study.result import Study, StudyParts
 

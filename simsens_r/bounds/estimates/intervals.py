@@ -8,10 +8,12 @@ import numpy as np
 from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.estimates.inversion import LowerEnds
 from simsens_r.bounds.estimates.risk import least_risk_difference
-from simsens_r.bounds.procedure import SIDES, Procedure, critical_deviate
-from simsens_r.bounds.results import Estimate
+from simsens_r.bounds.procedure import Procedure
 from simsens_r.columns.outcome import Kind
+from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import SimsensError
+from simsens_r.numerics.normal import critical_deviate
+from simsens_r.runtime.arguments import SIDES
 from simsens_r.runtime.progress import progress
 
 Ends = tuple[dict[int, float], dict[int, float], tuple[str, ...]]  # the least estimates and limits, by side

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from simsens_r.bounds.bias import odds_ratio, odds_ratios
 from simsens_r.errors import SimsensError, gathering
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.labels import plain_label
 from simsens_r.report.formatting import given
-from simsens_r.runtime.arguments import proportion
+from simsens_r.runtime.arguments import odds_ratio, odds_ratios, proportion
 
 _MANY_ROWS = 10_000
 _MOST_TICKS = 9

@@ -1,0 +1,1 @@
+"""Effects that may vary from row to row, under a bias of Γ."""
