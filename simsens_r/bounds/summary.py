@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+
+from simsens_r.bounds.results import Bound
+from simsens_r.bounds.sensitivity import Sensitivity
+from simsens_r.effects.estimate import Estimate
 
 GAMMA = (1.0, 1.5, 2.0)
 DELTA = (1.5, 2.0, math.inf)
@@ -16,8 +19,9 @@ class Summary:
     """`estimate` and `test` assume no hidden bias. `gamma` tips the test at Δ = ∞, and `delta` at Γ = ∞."""
 
     alpha: float
-    estimate: Any
-    test: Any
+    alternative: str
+    estimate: Estimate
+    test: Bound
     gamma: float
     delta: float | None  # None unless a finite Δ was asked for, since that is slow in large sets
     bounds: pd.DataFrame
@@ -29,9 +33,16 @@ class Summary:
         """Whether there is an effect to explain away."""
         return bool(self.test.pvalue <= self.alpha)
 
+    @property
+    def runs_against(self) -> bool:
+        """Whether the data point away from a one-sided alternative."""
+        test = self.test  # its deviate would do, but for a continuity correction
+        below = test.expectation - test.statistic > 1e-9 * math.sqrt(test.variance)
+        return self.alternative != "two-sided" and test.variance > 0 and below
+
 
 def summary_of(
-    sens: Any, *, gamma: float | Iterable[float] = GAMMA, delta: float | Iterable[float] = DELTA,
+    sens: Sensitivity, *, gamma: float | Iterable[float] = GAMMA, delta: float | Iterable[float] = DELTA,
     alpha: float = 0.05,
 ) -> Summary:  # fmt: skip
     """The bounds over the grid, an interval for each Γ, and a tipping point for each Δ."""
@@ -42,6 +53,7 @@ def summary_of(
     tipping = [sens.tipping_point(delta=value, alpha=alpha) for value in deltas]
     return Summary(
         alpha=alpha,
+        alternative=sens.alternative,
         estimate=estimates[0],
         test=sens.bound(gamma=1, alpha=alpha),
         gamma=tipping[-1],

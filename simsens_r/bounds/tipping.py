@@ -77,7 +77,7 @@ class _Crossing:
         return math.inf
 
 
-def _typical_response_gap(procedure: Procedure, hypothesis: Hypothesis) -> float:
+def delta_unit(procedure: Procedure, hypothesis: Hypothesis) -> float:
     """The usual range of r in a set, which sets the size of a Δ that matters."""
     rows, layout = hypothesis.scores.rows, procedure.layout
     ranges = rows.y[layout.last] - rows.y[layout.first]
@@ -93,7 +93,7 @@ def tipping_point(
     def tail_at(x: float) -> Tail:
         return procedure.tail(hypothesis, replace(bias, **{vary: math.exp(x)}), alpha)
 
-    unit = _typical_response_gap(procedure, hypothesis) if vary == "delta" else 1.0
+    unit = delta_unit(procedure, hypothesis) if vary == "delta" else 1.0
     crossing = _Crossing(procedure, tail_at, alpha, unit)
     found = crossing.first()
     return math.exp(found), crossing.tail(found)
@@ -104,7 +104,7 @@ def frontier_deltas(procedure: Procedure, hypothesis: Hypothesis, least: float, 
 
     For the sign test the frontier is tanh(γ/2) tanh(δ/2) = constant, so the steps are even in log tanh.
     """
-    unit = _typical_response_gap(procedure, hypothesis)
+    unit = delta_unit(procedure, hypothesis)
     strength = min(math.tanh(unit * math.log(least) / 2), 0.9)
     logs = (
         np.arctanh(strength ** np.linspace(0, 1, points + 2)[1:-1]) / math.atanh(strength) * math.log(least)

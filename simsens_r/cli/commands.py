@@ -28,7 +28,8 @@ from simsens_r.files.output import check_output
 from simsens_r.files.writing import check_table_path, write_table
 from simsens_r.rbridge.doctor import diagnose
 from simsens_r.report.record import SCHEMA_VERSION, matching_record
-from simsens_r.report.views.sections import doctor_section, sections_of
+from simsens_r.report.views.sections import sections_of
+from simsens_r.report.views.validation import doctor_section
 from simsens_r.study.pipeline import matching_of
 
 _FAILED = 1

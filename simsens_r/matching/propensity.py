@@ -10,8 +10,8 @@ from simsens_r.columns.outcome import read_outcome
 from simsens_r.columns.roles import Treatment
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import find_column
-from simsens_r.matching.distances.coordinates import principal_axes, product, standardised
 from simsens_r.matching.rowwise import for_each_row
+from simsens_r.numerics.regression import logistic, product, spanning_basis
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
 _NEARLY_COLLINEAR = (
@@ -23,13 +23,15 @@ _NEARLY_COLLINEAR = (
 def fitted_logit(covariates: Covariates, arms: Treatment) -> tuple[FloatArray, tuple[str, ...]]:
     """The logit for each row, NaN where the treatment is missing, and notes on what upset the fit."""
     matrix, z = covariates.matrix[arms.known], arms.z[arms.known]
-    basis, lossy = _basis(matrix)
+    basis, lossy = spanning_basis(matrix)
     notes = [_NEARLY_COLLINEAR] if lossy else []
     logit = np.full(len(arms.z), np.nan)
-    logit[arms.known], separated = _fit(basis, z, firth=False)
+    separated = (fit := logistic(basis, z)).separated
+    if separated.any():
+        fit = logistic(basis, z, firth=True)
+    logit[arms.known] = product(basis, fit.coefficients)
     if not separated.any():
         return logit, tuple(notes)
-    logit[arms.known], _ = _fit(basis, z, firth=True)
     note = (
         f"Perfect separation in the propensity model: {_separators(matrix, covariates, z)} predicts the "
         f"treatment without error for {separated.sum():,} of {len(z):,} rows, which have no like in the "
@@ -58,52 +60,6 @@ def given_logit(frame: pd.DataFrame, scores: Any) -> FloatArray:
     return np.log(values) - np.log1p(-values)
 
 
-def _basis(matrix: FloatArray) -> tuple[FloatArray, bool]:
-    """A constant and uncorrelated columns that span the covariates; and whether they lose more than noise."""
-    scaled = standardised(matrix)
-    axes, lengths = principal_axes(scaled.T @ scaled / len(scaled))
-    lost = scaled @ np.linalg.qr(axes, mode="complete")[0][:, len(lengths) :]
-    basis = np.column_stack([np.ones(len(scaled)), product(scaled, axes / lengths)])
-    return basis, bool((lost.std(axis=0) > 1e-9).any())
-
-
-def _fit(basis: FloatArray, z: BoolArray, *, firth: bool) -> tuple[FloatArray, BoolArray]:
-    """The logits by Newton's method, and the rows whose logits run off to infinity."""
-    sign = np.where(z, 1.0, -1.0)
-
-    def assess(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-        margin = sign * (basis @ coefficients)
-        small = np.exp(-np.abs(margin))
-        loss = np.log1p(small).sum() - np.minimum(margin, 0).sum()
-        residual = sign * np.where(margin > 0, small, 1) / (1 + small)
-        weighted = basis * (small / (1 + small) ** 2)[:, None]
-        information = weighted.T @ basis
-        if firth:
-            loss -= np.linalg.slogdet(information)[1] / 2
-            leverage = ((weighted @ np.linalg.pinv(information, hermitian=True)) * basis).sum(axis=1)
-            residual += leverage * (0.5 - (z - residual))
-            information = (weighted * (1 + leverage[:, None])).T @ basis
-        return loss, basis.T @ residual, information
-
-    coefficients = np.zeros(basis.shape[1])
-    coefficients[0] = np.log(z.sum() / (~z).sum())
-    loss, gradient, information = assess(coefficients)
-    for _ in range(500):
-        step = np.linalg.lstsq(information, gradient, rcond=1e-16)[0]
-        moves = np.abs(basis @ step)
-        # Under separation the likelihood stops rising while some logits still move by a whole unit.
-        if moves.max() < 1e-8 or (gradient @ step < 1e-7 and moves.max() > 0.5):
-            break
-        for _ in range(40):
-            trial = assess(coefficients + step)
-            if trial[0] <= loss + 1e-12 * abs(loss):
-                break
-            step /= 2
-        coefficients += step
-        loss, gradient, information = trial
-    return product(basis, coefficients + step), moves > 0.1
-
-
 def _separators(matrix: FloatArray, covariates: Covariates, z: BoolArray) -> str:
     """Name the columns that separate the arms alone, or else a least group of covariates that does."""
     treated, controls = matrix[z], matrix[~z]
@@ -114,6 +70,7 @@ def _separators(matrix: FloatArray, covariates: Covariates, z: BoolArray) -> str
     needed = list(dict.fromkeys(covariates.terms))
     for term in list(needed):
         others = [other for other in needed if other != term]
-        if others and _fit(_basis(matrix[:, np.isin(covariates.terms, others)])[0], z, firth=False)[1].any():
+        columns = matrix[:, np.isin(covariates.terms, others)]
+        if others and logistic(spanning_basis(columns)[0], z).separated.any():
             needed = others
     return "a combination of " + " and ".join(map(repr, needed))

@@ -1,16 +1,20 @@
-"""Least-squares and logistic pieces that stay finite under collinearity and separation.
+"""Least squares and logistic regression that stay finite under collinearity and separation.
 
-A design is held with one row for each regressor, which makes products with it contiguous.
+`regressors` and `vectors` have a row for each regressor, which makes products with them contiguous. A
+`matrix` or a `basis` has a column for each.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from simsens_r.runtime.arrays import FloatArray, IntArray
+from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _ALIASED = 1e-7  # the root mean square below which a regressor of size about 1 has nothing of its own
+CERTAIN = 28.0  # a logit that leaves less information than `_FLAT`
 _FLAT = 1e-12  # the eigenvalue, on an orthonormal basis, below which a direction holds no information
+ROUNDING = 1e-14  # values this close, relative to their column, are one value
+_SINGULAR = 1e-11  # an eigenvalue of a correlation matrix this small, relative to the largest, is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,40 @@ def orthogonal_basis(regressors: FloatArray) -> Basis:
     return Basis(vectors, np.array(kept, np.int64), np.linalg.inv(vectors @ regressors[kept].T / n))
 
 
+def product(rows: FloatArray, weights: FloatArray) -> FloatArray:
+    """`rows @ weights`, with equal rows giving equal bits, which BLAS does not promise."""
+    return np.einsum("ij,j...->i...", np.ascontiguousarray(rows), np.ascontiguousarray(weights))
+
+
+def varying(matrix: FloatArray) -> FloatArray:
+    """The columns that are not constant."""
+    return matrix[:, np.ptp(matrix, axis=0) > ROUNDING * np.abs(matrix).max(axis=0)]
+
+
+def standardised(matrix: FloatArray) -> FloatArray:
+    """The columns that are not constant, with mean 0 and variance 1."""
+    matrix = varying(matrix)
+    centred = matrix - matrix.mean(axis=0)
+    centred /= np.abs(centred).max(axis=0)  # so that squares neither overflow nor vanish
+    return centred / centred.std(axis=0)
+
+
+def principal_axes(correlation: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The directions in which there is variance, as columns, and the standard deviation along each."""
+    values, vectors = np.linalg.eigh(correlation)
+    kept = values > _SINGULAR * values.max(initial=0)
+    return vectors[:, kept], np.sqrt(values[kept])
+
+
+def spanning_basis(matrix: FloatArray) -> tuple[FloatArray, bool]:
+    """A constant and uncorrelated columns that span `matrix`; and whether they lose more than noise."""
+    scaled = standardised(matrix)
+    axes, lengths = principal_axes(scaled.T @ scaled / len(scaled))
+    lost = scaled @ np.linalg.qr(axes, mode="complete")[0][:, len(lengths) :]
+    basis = np.column_stack([np.ones(len(scaled)), product(scaled, axes / lengths)])
+    return basis, bool((lost.std(axis=0) > 1e-9).any())
+
+
 def gram(vectors: FloatArray, weight: FloatArray) -> FloatArray:
     """The weighted cross-products of `vectors`."""
     return (vectors * weight) @ vectors.T
@@ -51,42 +89,57 @@ def pseudo_inverse(matrix: FloatArray) -> FloatArray:
     return (directions[:, informative] / values[informative]) @ directions[:, informative].T
 
 
-def damping(largest_move: float) -> float:
-    """The share of a logistic Newton step that is sure to raise the likelihood.
+@dataclass(frozen=True, eq=False)
+class LogisticFit:
+    """A logistic regression. The logits of the `separated` rows run off to infinity, and were stopped."""
 
-    The curvature changes by at most a factor exp(m) when no log odds moves by more than m.
-    """
-    return float(np.log1p(largest_move) / largest_move) if largest_move > 0 else 1.0
-
-
-def misfit(signed_logit: FloatArray) -> FloatArray:
-    """The probability of the treatment that was not given."""
-    return 1 / (1 + np.exp(np.minimum(signed_logit, 300.0)))
+    coefficients: FloatArray
+    information: FloatArray
+    loss: float  # minus the log likelihood
+    separated: BoolArray
 
 
 def logistic(
-    vectors: FloatArray, sign: FloatArray, weight: FloatArray, *, tolerance: float = 1e-10
-) -> tuple[FloatArray, FloatArray]:
-    """The coefficients and the information of a logistic regression.
+    basis: FloatArray, z: BoolArray, weight: FloatArray | float = 1.0, *, firth: bool = False,
+    tolerance: float = 1e-8, reach: float = 0.0,
+) -> LogisticFit:  # fmt: skip
+    """Newton's method on columns of size about 1, the first of them all ones, as `spanning_basis` gives.
 
-    `sign` is 1 for treated and -1 for control, and `weight` sums to 1. Under separation the fitted
-    probabilities reach their limits, and the information is flat in the directions that run away.
+    `weight` counts people. `firth` adds Firth's penalty, which keeps every logit finite. The fit stops when
+    no logit would move by `tolerance`; or, under separation, when the likelihood has stopped rising and
+    the logits that still move are beyond `reach`.
     """
-    signed = vectors * sign
-    coefficients, logit = np.zeros(len(vectors)), np.zeros(len(sign))
-    miss = misfit(logit)
+    sign = np.where(z, 1.0, -1.0)
+
+    def assess(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        margin = sign * (basis @ coefficients)
+        small = np.exp(-np.abs(margin))
+        loss = (weight * np.log1p(small)).sum() - (weight * np.minimum(margin, 0)).sum()
+        residual = sign * np.where(margin > 0, small, 1) / (1 + small)
+        weighted = basis * (weight * small / (1 + small) ** 2)[:, None]
+        information, score = weighted.T @ basis, weight * residual
+        if firth:
+            loss -= np.linalg.slogdet(information)[1] / 2
+            leverage = ((weighted @ np.linalg.pinv(information, hermitian=True)) * basis).sum(axis=1)
+            score += leverage * (0.5 - (z - residual))
+            information = (weighted * (1 + leverage[:, None])).T @ basis
+        return loss, basis.T @ score, information
+
+    coefficients = np.zeros(basis.shape[1])
+    coefficients[0] = np.log(max(np.sum(weight * z), 1e-9) / max(np.sum(weight * ~z), 1e-9))
+    loss, gradient, information = assess(coefficients)
     for _ in range(500):
-        information = gram(vectors, weight * miss * (1 - miss))
-        score = signed @ (weight * miss)
-        step = pseudo_inverse(information) @ score
-        if score @ step < tolerance**2:
+        step = np.linalg.lstsq(information, gradient, rcond=1e-16)[0]
+        moves, gain = np.abs(basis @ step), gradient @ step
+        # Under separation the likelihood stops rising while some logits still move by a whole unit.
+        running = gain < 1e-7 and moves.max() > 0.5
+        if moves.max() < tolerance or (running and np.abs(basis[moves > 0.5] @ coefficients).min() >= reach):
             break
-        move = step @ signed
-        miss = misfit(logit + move)
-        # The likelihood is concave, so it has risen if it still rises, or all but, at the end of the step.
-        if (weight * miss) @ move < -0.1 * (score @ step):
-            share = damping(np.abs(move).max())
-            step, move = share * step, share * move
-            miss = misfit(logit + move)
-        coefficients, logit = coefficients + step, logit + move
-    return coefficients, information
+        for _ in range(40):
+            trial = assess(coefficients + step)
+            if trial[0] <= loss + 1e-12 * abs(loss):
+                break
+            step /= 2
+        coefficients += step
+        loss, gradient, information = trial
+    return LogisticFit(coefficients + step, information, loss - float(gain) / 2, moves > 0.1)

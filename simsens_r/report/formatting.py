@@ -74,6 +74,27 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def some(names: Iterable[str], most: int = 4, shown: int = 3) -> str:
+    """The names listed, or if there are more than `most`, the first few and a count of the others."""
+    names = list(names)
+    return listed(names if len(names) <= most else [*names[:shown], f"{len(names) - shown:,} others"])
+
+
+def percent(share: float) -> str:
+    """A level that the user chose, as in "95%"."""
+    return f"{given(100 * share)}%"
+
+
+def interval(level: float, low: float, high: float) -> str:
+    """A confidence interval with its level."""
+    return f"{percent(level)} confidence interval {figure(low)} to {figure(high)}"
+
+
+def span(low: float, high: float) -> str:
+    """A range, or one figure if its ends print alike."""
+    return figure(low) if figure(low) == figure(high) else f"{figure(low)} to {figure(high)}"
+
+
 def _cell(value: object, digits: int) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"

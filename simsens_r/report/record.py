@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.matching.result import balance_of, matching_parts
-from simsens_r.report.views.sections import conclusion_of
+from simsens_r.matching.design import Design
+from simsens_r.matching.result import Matching, balance_of, matching_parts
+from simsens_r.report.views.conclusion import conclusion_of
 from simsens_r.runtime.plain import plain
 from simsens_r.runtime.version import __version__
-from simsens_r.study.result import study_parts
+from simsens_r.study.result import Study, study_parts
 
 # Keys are only ever added under one version. docs/study.md describes them.
 SCHEMA_VERSION = 1
 
 
-def study_record(study: Any) -> dict[str, Any]:
+def study_record(study: Study) -> dict[str, Any]:
     """What `Study.to_dict` returns."""
     sens, found = study.sensitivity, study_parts(study).summary
     record = {
@@ -41,12 +42,12 @@ def study_record(study: Any) -> dict[str, Any]:
     return plain(record)
 
 
-def matching_record(matching: Any) -> dict[str, Any]:
+def matching_record(matching: Matching) -> dict[str, Any]:
     """The keys of a study's record that need no outcome."""
     return plain({**_matching_and_balance(matching, balance_of(matching)), "notes": matching.notes})
 
 
-def _matching_and_balance(matching: Any, balance: pd.DataFrame | None) -> dict[str, Any]:
+def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> dict[str, Any]:
     arms, design = matching_parts(matching).treatment, matching.design
     record = {
         "treatment": arms.name,
@@ -62,7 +63,7 @@ def _matching_and_balance(matching: Any, balance: pd.DataFrame | None) -> dict[s
     return {"matching": record, "balance": None if balance is None else balance.reset_index()}
 
 
-def _design_record(design: Any) -> dict[str, Any]:
+def _design_record(design: Design) -> dict[str, Any]:
     """A matrix of distances or a vector of scores is recorded as "given"."""
     record = _picked(design, *(field.name for field in dataclasses.fields(design)))
     for name in ("distance", "propensity"):

@@ -11,6 +11,7 @@ from scipy.special import log_expit
 import simsens_r as ss
 from simsens_r.models.calibration.confounder import read_confounder
 from simsens_r.models.calibration.importance import dominance
+from simsens_r.models.calibration.result import calibration_parts
 from tests.models.simulated import calibrated, study
 
 POINT = {"log_odds": 1.0, "shift": 1.0, "distribution": {0: 0.5, 1: 0.3, 2: 0.2}}
@@ -43,7 +44,11 @@ def mean_gains(score, names):
 def test_the_three_measures_by_brute_force(data):
     cal = calibrated(data, "abcf")
     table = cal.importance(**POINT, groups={"ac": ["a", "c"]})
-    weight = cal._analysis.fit(read_confounder(None, POINT["distribution"]).at(1, 1)).posterior.ravel()
+    weight = (
+        calibration_parts(cal)
+        .analysis.fit(read_confounder(None, POINT["distribution"]).at(1, 1))
+        .posterior.ravel()
+    )
     long = pd.concat([data.assign(u=u) for u in (0, 1, 2)], ignore_index=True)
     long = long.assign(p=long["f"] == "p", q=long["f"] == "q", one=1)
     columns = {"(confounder)": ["u"], "ac": ["a", "c"], "b": ["b"], "f": ["p", "q"], "z": ["z"]}

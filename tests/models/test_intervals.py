@@ -13,6 +13,7 @@ from benchmarks.calibration_validity import coverage_trials
 from simsens_r.models.calibration import frontier
 from simsens_r.models.calibration.bootstrap import percentile
 from simsens_r.models.calibration.confounder import NO_CONFOUNDER
+from simsens_r.models.calibration.result import calibration_parts
 from tests.models.simulated import calibrated, study
 
 POINT = {"log_odds": 1.2, "shift": 0.9}
@@ -31,7 +32,7 @@ def test_the_interval_is_that_of_refitting_copies_of_whole_sets(method):
     sets, singles = [rows for _, rows in data.groupby("set")], data[data["set"].isna()]
     estimates = []
     for draw in range(19):
-        rng = np.random.default_rng([cal._analysis.bootstrap.seed, draw])
+        rng = np.random.default_rng([calibration_parts(cal).analysis.bootstrap.seed, draw])
         copies = [sets[i].assign(set=str(k)) for k, i in enumerate(rng.integers(len(sets), size=len(sets)))]
         copies.append(singles.iloc[rng.integers(len(singles), size=len(singles))])
         estimates.append(calibrated(pd.concat(copies), method=method).effect(**POINT).estimate)

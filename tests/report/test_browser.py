@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
+from simsens_r.models.calibration.result import calibration_parts
 from tests.report.samples import COVARIATES, OUTCOME, TREATMENT, awkward_page, awkward_study
 
 _FLAGS = [
@@ -55,7 +56,7 @@ def visit(browser, tmp_path):
 
 def test_the_slider_moves_the_confounder_and_the_covariates_by_keyboard(visit):
     page, cal = visit(), awkward_study().calibration
-    frontier = cal._frontier()
+    frontier = calibration_parts(cal).frontier()
     slider = page.get_by_label("Move the confounder along the frontier")
     slider.press("Home")
     values, drawn = [], []
@@ -64,8 +65,10 @@ def test_the_slider_moves_the_confounder_and_the_covariates_by_keyboard(visit):
         assert f"(log odds {point.log_odds:g})" in reading
         assert slider.get_attribute("aria-valuetext") == reading
         assert page.locator(".frame:visible").count() == 1
-        sizes = cal._analysis.data.coefficients(
-            cal._analysis.fit(cal._marked().at(point.log_odds, point.shift))
+        sizes = calibration_parts(cal).analysis.data.coefficients(
+            calibration_parts(cal).analysis.fit(
+                calibration_parts(cal).marked().at(point.log_odds, point.shift)
+            )
         )
         values += [(point.log_odds, point.shift), *sizes[["log_odds", "shift"]].abs().to_numpy()]
         diamond = page.evaluate(_CENTRES, '.frame path[fill="#ffffff"]')[0]

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from simsens_r.models.calibration.result import calibration_parts
 from simsens_r.report.formatting import figure
 from simsens_r.report.views.calibration import (
     calibration_sentences,
     calibration_tables,
-    subclass_sentences,
-    subclass_tables,
 )
+from simsens_r.report.views.subclasses import subclass_sentences, subclass_tables
 from tests.models.simulated import calibrated, study
 from tests.models.test_subclasses import analysed, bypass
 from tests.report.samples import COVARIATES, awkward_study, axes
@@ -49,7 +49,7 @@ def test_a_covariate_that_outdoes_the_confounder_is_named():
 
 def test_a_covariate_beyond_another_part_of_the_frontier_is_named():
     cal = awkward_study().calibration
-    point = cal._marked()
+    point = calibration_parts(cal).marked()
     sizes = cal.effect(log_odds=point.log_odds, shift=point.shift).coefficients.abs()
     assert (sizes["shift"] < point.shift).all()
     lost = [cal.effect(log_odds=row.log_odds, shift=row.shift).ci_low < 0 for row in sizes.itertuples()]
@@ -65,8 +65,10 @@ def test_beyond_the_frontier_is_where_the_interval_reaches_zero(sign):
     edge = cal.frontier(log_odds=[0.9 * ties[0], ties[3] + 0.1, ties[5], 8])[["log_odds", "shift"]]
     assert np.isfinite(edge["shift"]).all()
     for factor in (0.1, 0.99, 1.01, 10):
-        assert len(cal._beyond(edge * [-1, factor])[0]) == 4 * (factor > 1)
-    assert list(cal._beyond(pd.DataFrame({"log_odds": [0, 50], "shift": [99, 1e-3]}))[0]) == []
+        assert len(calibration_parts(cal).beyond(edge * [-1, factor])[0]) == 4 * (factor > 1)
+    assert (
+        list(calibration_parts(cal).beyond(pd.DataFrame({"log_odds": [0, 50], "shift": [99, 1e-3]}))[0]) == []
+    )
 
 
 def test_a_doubted_lack_of_a_frontier_is_not_called_robustness(monkeypatch):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simsens_r as ss
-from simsens_r.report.views.call import call_of
+from simsens_r.report.paper.call import call_of
 from tests.report.samples import analyze, confounded, in_sets
 
 pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")

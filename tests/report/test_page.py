@@ -8,7 +8,7 @@ import pytest
 
 import simsens_r as ss
 from simsens_r.rchecks.result import agreement_table
-from simsens_r.report.views.methods import methods_of
+from simsens_r.report.paper.methods import methods_of
 from simsens_r.report.views.sections import sections_of
 from tests.report.samples import (
     COVARIATES,

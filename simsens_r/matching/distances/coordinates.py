@@ -3,37 +3,11 @@
 import numpy as np
 
 from simsens_r.errors import SimsensError
+from simsens_r.numerics.regression import ROUNDING, principal_axes, product, standardised, varying
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
 HUGE = 1e100  # distances must stay below this, so that their squares and sums are finite
 TINY = 1e-100  # and some must be above this, so that their squares do not vanish
-_ROUNDING = 1e-14  # values this close, relative to their column, are one value
-_SINGULAR = 1e-11  # an eigenvalue of a correlation matrix this small, relative to the largest, is zero
-
-
-def product(rows: FloatArray, weights: FloatArray) -> FloatArray:
-    """`rows @ weights`, with equal rows giving equal bits, which BLAS does not promise."""
-    return np.einsum("ij,j...->i...", np.ascontiguousarray(rows), np.ascontiguousarray(weights))
-
-
-def varying(matrix: FloatArray) -> FloatArray:
-    """The columns that are not constant."""
-    return matrix[:, np.ptp(matrix, axis=0) > _ROUNDING * np.abs(matrix).max(axis=0)]
-
-
-def standardised(matrix: FloatArray) -> FloatArray:
-    """The columns that are not constant, with mean 0 and variance 1."""
-    matrix = varying(matrix)
-    centred = matrix - matrix.mean(axis=0)
-    centred /= np.abs(centred).max(axis=0)  # so that squares neither overflow nor vanish
-    return centred / centred.std(axis=0)
-
-
-def principal_axes(correlation: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The directions in which there is variance, as columns, and the standard deviation along each."""
-    values, vectors = np.linalg.eigh(correlation)
-    kept = values > _SINGULAR * values.max(initial=0)
-    return vectors[:, kept], np.sqrt(values[kept])
 
 
 def within_arms(values: FloatArray, z: BoolArray) -> FloatArray:
@@ -83,4 +57,4 @@ def _average_ranks(values: FloatArray) -> FloatArray:
     """Ranks in which a filled-in mean ties with an equal observed value, whatever the units."""
     from simsens_r.numerics.ranks import tolerant_ranks
 
-    return tolerant_ranks(values, _ROUNDING * np.maximum(np.abs(values), np.median(np.abs(values))))
+    return tolerant_ranks(values, ROUNDING * np.maximum(np.abs(values), np.median(np.abs(values))))

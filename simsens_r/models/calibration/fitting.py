@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsens_r.models.calibration.confounder import Confounder
-from simsens_r.numerics.regression import damping, gram, pseudo_inverse
+from simsens_r.numerics.regression import gram, pseudo_inverse
 from simsens_r.runtime.arrays import FloatArray, IntArray
 
 METHODS = ("em", "em_r", "moment")
@@ -70,7 +70,8 @@ class _TreatmentModel:
         step = self.inverse @ score
         move = step @ self.signed
         largest = np.abs(move).max()
-        share = damping(largest)
+        # The curvature changes by at most exp(largest), so this share is sure to raise the likelihood.
+        share = np.log1p(largest) / largest if largest > 0 else 1.0
         self.coefficients = self.coefficients + share * step
         self.logit += share * move
         self.drift += largest

@@ -9,7 +9,7 @@ import pandas as pd
 from simsens_r.errors import SimsensError
 from simsens_r.models.calibration.confounder import Confounder
 from simsens_r.models.calibration.model_data import ModelData
-from simsens_r.numerics.regression import gram, logistic, pseudo_inverse
+from simsens_r.numerics.regression import gram, logistic, principal_axes, pseudo_inverse
 from simsens_r.runtime.arguments import did_you_mean
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 from simsens_r.runtime.parallel import run_tasks
@@ -89,18 +89,14 @@ def _correlations(
 
 
 def _deviances(
-    design: FloatArray, sign: FloatArray, weight: FloatArray, owners: IntArray, subsets: BoolArray
+    centred: FloatArray, z: BoolArray, weight: FloatArray, owners: IntArray, subsets: BoolArray
 ) -> FloatArray:
-    """Minus the mean log likelihood for each subset. The intercept comes first, and has no owner."""
-    products = gram(design, weight)
-    results = []
-    for subset in subsets:
-        used = np.append(True, subset[owners])
-        values, directions = np.linalg.eigh(products[np.ix_(used, used)])
-        informative = values > 1e-12
-        vectors = (directions[:, informative] / np.sqrt(values[informative])).T @ design[used]
-        coefficients, _ = logistic(vectors, sign, weight, tolerance=1e-5)
-        results.append(weight @ np.logaddexp(0, -sign * (coefficients @ vectors)))
+    """Minus the log likelihood for each subset of the `centred` regressors, with an intercept."""
+    products, results = gram(centred, weight / weight.sum()), []
+    for used in subsets[:, owners]:
+        axes, lengths = principal_axes(products[np.ix_(used, used)])
+        vectors = np.vstack([np.ones(len(z)), (axes / lengths).T @ centred[used]])
+        results.append(logistic(vectors.T, z, weight, tolerance=1e-2).loss)
     return np.array(results)
 
 
@@ -134,10 +130,9 @@ def importance_table(
         chosen = subsets[:, owners]
         return np.array([with_y[c] @ pseudo_inverse(among[np.ix_(c, c)]) @ with_y[c] for c in chosen])
 
-    design = np.vstack(
-        [np.ones(posterior.size), np.repeat(u / np.ptp(u), len(sign)), np.tile(data.x, len(u))]
-    )
-    expanded = (design, np.tile(sign, len(u)), posterior.ravel() / len(sign), owners[:-1])
+    design = np.vstack([np.repeat(u / np.ptp(u), len(sign)), np.tile(data.x, len(u))])
+    design -= np.average(design, axis=1, weights=posterior.ravel())[:, None]
+    expanded = (design, np.tile(sign > 0, len(u)), posterior.ravel(), owners[:-1])
     null = _deviances(*expanded, np.zeros((1, count - 1), bool))[0]
 
     def mcfadden(subsets: BoolArray) -> FloatArray:

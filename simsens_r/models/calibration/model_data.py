@@ -10,7 +10,7 @@ from simsens_r.errors import SimsensError
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import MatchedSample
 from simsens_r.models.calibration.fitting import Fit, Rows
-from simsens_r.numerics.regression import Basis, logistic, orthogonal_basis
+from simsens_r.numerics.regression import CERTAIN, Basis, logistic, orthogonal_basis
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _LARGEST = 1e100  # its square is still a number
@@ -90,17 +90,17 @@ def _mapping(basis: Basis, count: int) -> FloatArray:
 def _treatment_model(x: FloatArray, sign: FloatArray) -> tuple[Basis, FloatArray, BoolArray]:
     """The basis, the fit with no confounder, and which regressors' coefficients run to infinity."""
     basis = orthogonal_basis(np.vstack([np.ones(len(sign)), x]))
-    start, information = logistic(basis.vectors, sign, np.full(len(sign), 1 / len(sign)))
-    if (start @ basis.vectors * sign > 0).all():
+    fit = logistic(basis.vectors.T, sign > 0, reach=CERTAIN)
+    if (fit.coefficients @ basis.vectors * sign > 0).all():
         raise SimsensError(
             "The covariates predict the treatment perfectly, so there is no treatment model for a "
             "confounder to enter. Take out the covariate that gives the treatment away, or use fewer."
         )
-    values, directions = np.linalg.eigh(information)
+    values, directions = np.linalg.eigh(fit.information / len(sign))
     loading = np.abs(basis.to_coefficients @ directions[:, values < 1e-10])
     runaway = np.zeros(len(x) + 1, bool)
     runaway[basis.kept] = (loading > 1e-3 * loading.max(0, initial=0)).any(1)
-    return basis, start, runaway[1:]
+    return basis, fit.coefficients, runaway[1:]
 
 
 def model_data(matching: Matching, sample: MatchedSample, *, use_unmatched: bool) -> ModelData:
@@ -109,12 +109,11 @@ def model_data(matching: Matching, sample: MatchedSample, *, use_unmatched: bool
         raise SimsensError(
             f"{sample.outcome!r} is of size {largest:.0e}, too extreme to fit. Change its units."
         )
-    passed_over = np.flatnonzero(
-        (matching_parts(matching).assignment.codes < 0) & matching_parts(matching).treatment.known
-    )
+    parts = matching_parts(matching)
+    passed_over = np.flatnonzero((parts.assignment.codes < 0) & parts.treatment.known)
     positions = np.concatenate([sample.rows, passed_over]) if use_unmatched else sample.rows
-    x, names, terms, notes = _regressors(matching_parts(matching).covariates, positions)
-    sign = np.where(matching_parts(matching).treatment.z[positions], 1.0, -1.0)
+    x, names, terms, notes = _regressors(parts.covariates, positions)
+    sign = np.where(parts.treatment.z[positions], 1.0, -1.0)
     treatment, start, runaway = _treatment_model(x, sign)
     if len(passed_over):
         notes.append(

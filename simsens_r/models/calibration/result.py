@@ -1,34 +1,27 @@
 """Zhang and Small's calibrated sensitivity analysis: the public interface."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from simsens_r.columns.outcome import Kind
-from simsens_r.errors import SimsensError, warn_each
+from simsens_r.errors import warn_each
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import matched_sample
 from simsens_r.models.calibration.bootstrap import Bootstrap
-from simsens_r.models.calibration.confounder import (
-    LARGEST_LOG_ODDS,
-    NO_CONFOUNDER,
-    Confounder,
-    read_confounder,
-)
+from simsens_r.models.calibration.confounder import NO_CONFOUNDER, read_confounder
 from simsens_r.models.calibration.estimates import Analysis, CalibratedEffect
 from simsens_r.models.calibration.fitting import METHODS
-from simsens_r.models.calibration.importance import group_labels, importance_table
 from simsens_r.models.calibration.model_data import model_data
+from simsens_r.models.calibration.parts import MAX_SUBSETS, CalibrationParts
 from simsens_r.models.grid import grid
 from simsens_r.runtime.arguments import Seed, flag, generator, one_of, proportion, whole
 from simsens_r.runtime.display import Displayed, draw
 from simsens_r.runtime.parallel import checked_jobs
 from simsens_r.runtime.plain import plain
 
-_MAX_SUBSETS = 1024
 _ENOUGH_SETS = 50
 
 
@@ -50,8 +43,7 @@ class Calibration(Displayed):
     n_sets: int
     left_out: pd.Series
     notes: tuple[str, ...]
-    _analysis: Analysis
-    _tables: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
+    _parts: CalibrationParts
 
     def __repr__(self) -> str:
         return (
@@ -68,7 +60,7 @@ class Calibration(Displayed):
         distribution: Mapping[float, float] | None = None,
     ) -> CalibratedEffect:
         """The effect, its interval and the covariates' coefficients, allowing for this confounder."""
-        result = self._analysis.effect(read_confounder(prevalence, distribution).at(log_odds, shift))
+        result = self._parts.analysis.effect(read_confounder(prevalence, distribution).at(log_odds, shift))
         warn_each(result.notes)
         return result
 
@@ -85,7 +77,7 @@ class Calibration(Displayed):
         more than all of the outcome's residual variance. `reliable` is False where a warning applies.
         """
         ties = None if log_odds is None else grid("log_odds", log_odds)
-        return _warned(self._frontier(read_confounder(prevalence, distribution), ties))
+        return _warned(self._parts.frontier(read_confounder(prevalence, distribution), ties))
 
     def importance(
         self,
@@ -95,7 +87,7 @@ class Calibration(Displayed):
         prevalence: float | None = None,
         distribution: Mapping[float, float] | None = None,
         groups: Mapping[str, Sequence[Hashable]] | None = None,
-        max_subsets: int = _MAX_SUBSETS,
+        max_subsets: int = MAX_SUBSETS,
     ) -> pd.DataFrame:
         """Each covariate's share of R², and the confounder's, in the row "(confounder)".
 
@@ -104,7 +96,7 @@ class Calibration(Displayed):
         than `max_subsets` subsets, they are sampled.
         """
         confounder = read_confounder(prevalence, distribution).at(log_odds, shift)
-        return _warned(self._importance(confounder, groups, whole("max_subsets", max_subsets)))
+        return _warned(self._parts.importance(confounder, groups, whole("max_subsets", max_subsets)))
 
     def plot(self, kind: str = "calibration", *, ax: Any = None, **options: Any) -> Any:
         """Draw the frontier beside the covariates, or with "prevalence" the interval against P(u = 1)."""
@@ -112,10 +104,10 @@ class Calibration(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The frontier at prevalence 0.5 and the comparison at one point of it, for strict JSON."""
-        unconfounded = self._analysis.effect(NO_CONFOUNDER)
-        frontier = self._frontier() if self.n_boot else None
-        point = self._marked() if self.n_boot else None
-        importance = None if point is None else self._importance(point)
+        unconfounded = self._parts.analysis.effect(NO_CONFOUNDER)
+        frontier = self._parts.frontier() if self.n_boot else None
+        point = self._parts.marked()
+        importance = None if point is None else self._parts.importance(point)
         tables = [table for table in (frontier, importance) if table is not None]
         settings = ["outcome", "treatment", "method", "n_boot", "confidence_level", "n_rows", "n_sets"]
         record = {
@@ -124,72 +116,16 @@ class Calibration(Displayed):
             "unconfounded": _record(unconfounded),
             "prevalence": NO_CONFOUNDER.prevalence,
             "frontier": [] if frontier is None else frontier,
-            "point": None if point is None else _record(self._analysis.effect(point)),
+            "point": None if point is None else _record(self._parts.analysis.effect(point)),
             "importance": [] if importance is None else importance.reset_index(),
             "notes": [*self.notes, *unconfounded.notes, *(n for t in tables for n in t.attrs["notes"])],
         }
         return plain(record)
 
-    def _frontier(
-        self, confounder: Confounder = NO_CONFOUNDER, log_odds: tuple[float, ...] | None = None
-    ) -> pd.DataFrame:
-        if not self.n_boot:
-            raise SimsensError("The frontier is where an interval reaches 0, so `n_boot=` must be above 0.")
-        key = ("frontier", confounder, log_odds)
-        if key not in self._tables:
-            self._tables[key] = self._analysis.frontier(confounder, log_odds)
-        return self._tables[key].copy()
 
-    def _marked(self, confounder: Confounder = NO_CONFOUNDER) -> Confounder | None:
-        """The frontier's point nearest to log odds 1, a reliable one if any is. Summaries describe it."""
-        table = self._frontier(confounder)
-        table = table[np.isfinite(table["shift"]) & (table["shift"] != 0)]
-        if table.empty:
-            return None
-        best = table.iloc[np.lexsort(((table["log_odds"] - 1).abs(), ~table["reliable"]))[0]]
-        return confounder.at(best["log_odds"], best["shift"])
-
-    def _beyond(self, coefficients: pd.DataFrame) -> tuple[pd.Index, list[str]]:
-        """The covariates whose coefficients, in size, lie on or beyond the frontier; and further cautions.
-
-        The frontier falls as the log odds rise, so its own points settle most covariates. For the others it
-        is found at the covariate's log odds.
-        """
-        known, sizes = self._frontier(), coefficients[["log_odds", "shift"]].abs().dropna()
-        ties, shifts = known["log_odds"], known["shift"].abs()
-        beyond, notes = [], []
-        for tie, shift in sizes.to_numpy():
-            within = ((tie <= ties) & (shift < shifts)).any()
-            past = ((tie >= ties) & (shift >= shifts)).any()
-            if within == past:
-                own = self._frontier(log_odds=(min(tie, LARGEST_LOG_ODDS),))
-                past = shift >= abs(own["shift"].iloc[0])
-                notes += own.attrs["notes"]
-            beyond.append(past)
-        return sizes.index[np.array(beyond, bool)], notes
-
-    def _importance(
-        self, confounder: Confounder, groups: object = None, max_subsets: int = _MAX_SUBSETS
-    ) -> pd.DataFrame:
-        analysis = self._analysis
-        labels = group_labels(analysis.data.terms, groups)
-        key = ("importance", confounder, tuple(labels), max_subsets)
-        if key not in self._tables:
-            fit = analysis.fit(confounder)
-            table, notes = importance_table(
-                analysis.data,
-                confounder,
-                fit.posterior,
-                method=self.method,
-                labels=labels,
-                treatment=self.treatment,
-                max_subsets=max_subsets,
-                seed=analysis.bootstrap.seed,
-                n_jobs=analysis.bootstrap.n_jobs,
-            )
-            table.attrs["notes"] = (*analysis.cautions(confounder, fit)[1], *notes)
-            self._tables[key] = table
-        return self._tables[key].copy()
+def calibration_parts(cal: Calibration) -> CalibrationParts:
+    """The record behind `cal`, which is no part of the public interface."""
+    return cal._parts
 
 
 def _warned(table: pd.DataFrame) -> pd.DataFrame:
@@ -261,9 +197,11 @@ def calibrate(
     if 0 < n_boot < 2.5 / tail - 1:
         notes.append(f"With only {n_boot} bootstrap draws the intervals' ends are rough. Raise `n_boot=`.")
     warn_each(cautions)
+    analysis = Analysis(data, Bootstrap(data.rows, method, max_iterations, n_boot, seed, n_jobs), tail)
+    treatment = matching_parts(matching).treatment.name
     return Calibration(
         outcome=sample.outcome,
-        treatment=matching_parts(matching).treatment.name,
+        treatment=treatment,
         method=method,
         n_boot=n_boot,
         confidence_level=level,
@@ -271,5 +209,5 @@ def calibrate(
         n_sets=len(sample.labels),
         left_out=sample.left_out,
         notes=(*cautions, *notes),
-        _analysis=Analysis(data, Bootstrap(data.rows, method, max_iterations, n_boot, seed, n_jobs), tail),
+        _parts=CalibrationParts(analysis, treatment),
     )

@@ -11,11 +11,11 @@ from simsens_r.columns.roles import read_labels
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import find_column
 from simsens_r.matching.sets import SetAssignment
-from simsens_r.numerics.regression import logistic, orthogonal_basis
+from simsens_r.numerics.regression import CERTAIN, logistic, spanning_basis
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
 _NAMED = 10
-_CERTAIN = 15.0  # log odds of three million to one
+_ALL_BUT_SURE = 15.0  # log odds of three million to one
 
 
 def name_some(labels: list[str]) -> str:
@@ -57,11 +57,8 @@ def propensity_subclasses(
     covariates: Covariates, z: BoolArray, frequency: FloatArray, used: BoolArray, n_subclasses: int
 ) -> tuple[SetAssignment, list[str]]:
     """Subclasses of about equal size by rising propensity score, and cautions. Equal scores stay together."""
-    x, weight = covariates.matrix[used].T, frequency[used] / frequency[used].sum()
-    x = (x - x.min(1, keepdims=True))[np.ptp(x, axis=1) > 0]
-    basis = orthogonal_basis(np.vstack([np.ones(used.sum()), x / x.max(1, keepdims=True)]))
-    coefficients, _ = logistic(basis.vectors, np.where(z[used], 1.0, -1.0), weight)
-    logit = coefficients @ basis.vectors
+    basis, weight = spanning_basis(covariates.matrix[used])[0], frequency[used] / frequency[used].sum()
+    logit = basis @ logistic(basis, z[used], weight * len(weight), reach=CERTAIN).coefficients
     order = np.argsort(logit)
     tied = np.empty(len(logit), np.int64)
     tied[order] = np.cumsum(np.diff(logit[order], prepend=logit.min()) > 1e-9)
@@ -72,7 +69,7 @@ def propensity_subclasses(
     made, cautions = codes.max() + 1, []
     if made < n_subclasses:
         cautions.append(f"Tied propensity scores allow only {made} of {n_subclasses} subclasses.")
-    if certain := frequency[used][np.abs(logit) > _CERTAIN].sum():
+    if certain := frequency[used][np.abs(logit) > _ALL_BUT_SURE].sum():
         cautions.append(
             f"The covariates predict the treatment of {certain:,.0f} people all but perfectly, so the other "
             "arm has nobody like them. Consider leaving them out, or merging a factor's rare levels."

@@ -1,20 +1,19 @@
 """The look that the figures share. They use no colour, so they print as they show."""
 
-from typing import Any
-
 from matplotlib import rcParams
+from matplotlib.axes import Axes
 
 SHADE = "0.88"
 
 
-def label_axes(ax: Any, *, title: str, x: str, y: str = "", pad: float | None = None) -> None:
+def label_axes(ax: Axes, *, title: str, x: str, y: str = "", pad: float | None = None) -> None:
     """Set the labels, as text even where they hold dollar signs."""
     ax.set_title(title, loc="left", fontsize="medium", parse_math=False, pad=pad)
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
 
 
-def finish(ax: Any, *, title: str, x: str, y: str = "") -> None:
+def finish(ax: Axes, *, title: str, x: str, y: str = "") -> None:
     """Label an open frame. The legend goes between the title and the frame, where it covers nothing."""
     entries = len(ax.get_legend_handles_labels()[0])
     if entries:

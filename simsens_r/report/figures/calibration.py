@@ -5,55 +5,54 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from simsens_r.errors import SimsensError
 from simsens_r.models.calibration.confounder import Confounder, read_confounder
-from simsens_r.models.calibration.result import Calibration
+from simsens_r.models.calibration.parts import crossed
+from simsens_r.models.calibration.result import Calibration, calibration_parts
 from simsens_r.models.grid import grid
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.labels import PointLabels, plain_label
-from simsens_r.report.formatting import figure, given
+from simsens_r.report.formatting import figure, given, percent
 from simsens_r.runtime.arguments import whole
 
-_DOUBTFUL = {"marker": "x", "color": "black", "linestyle": "none", "label": "Not reliable", "zorder": 4}
+_DOUBTFUL: dict[str, Any] = {"marker": "x", "color": "black", "ls": "", "label": "Not reliable", "zorder": 4}
 
 
 def calibration_plot(
     cal: Calibration,
-    ax: Any,
+    ax: Axes,
     *,
     log_odds: float | None = None,
     prevalence: float | None = None,
     distribution: Mapping[float, float] | None = None,
     max_labels: int = 15,
-) -> Any:
+) -> Axes:
     """The frontier, a marker on it at `log_odds`, and the covariates' coefficients at that marker.
 
     Both axes show sizes, since a confounder's signs can be reversed by recoding it. The `max_labels`
     strongest covariates are named.
     """
-    confounder, max_labels = (
-        read_confounder(prevalence, distribution),
-        whole("max_labels", max_labels, least=0),
-    )
-    frontier = cal._frontier(confounder)
-    point = cal._marked(confounder)
+    parts, confounder = calibration_parts(cal), read_confounder(prevalence, distribution)
+    max_labels = whole("max_labels", max_labels, least=0)
+    frontier, point = parts.frontier(confounder), parts.marked(confounder)
     if log_odds is not None:
         point = confounder.at(log_odds, 0)
-        own = cal._frontier(confounder, (point.log_odds,))
+        own = parts.frontier(confounder, (point.log_odds,))
         shift = own["shift"].iloc[0]
         point = confounder.at(log_odds, shift) if np.isfinite(shift) and shift else None
         frontier = pd.concat([frontier, own])
-    line = frontier[np.isfinite(frontier["shift"]) & (frontier["shift"] != 0)]
+    line = crossed(frontier)
     line = line.assign(x=line["log_odds"].abs(), y=line["shift"].abs()).drop_duplicates("x").sort_values("x")
-    sizes = cal._analysis.data.coefficients(cal._analysis.fit(point or confounder)).abs()
+    sizes = parts.coefficients(point or confounder).abs()
     shown = sizes.dropna()
 
     right = 1.06 * max([*line["x"], *shown["log_odds"]], default=0) or 1.0
     top = 1.15 * max([*line["y"], *shown["shift"]], default=0) or 1.0
     ax.set(xlim=(-0.02 * right, right), ylim=(-0.03 * top, top))
     if len(line):
-        label = f"{given(100 * cal.confidence_level)}% interval reaches 0"
+        label = f"{percent(cal.confidence_level)} interval reaches 0"
         ax.fill_between([*line["x"], right], [*line["y"], line["y"].iloc[-1]], top, color="0.92", linewidth=0)
         ax.plot(line["x"], line["y"], color="black", linewidth=1.5, label=label)
         if len(doubtful := line[~line["reliable"]]):
@@ -70,7 +69,7 @@ def calibration_plot(
         ax.add_artist(PointLabels(ax, list(named.index), named.to_numpy()[:, :2]))
 
     remarks = []
-    if cal._analysis.margin() == 0:
+    if parts.analysis.margin() == 0:
         remarks.append("The interval holds 0 with no confounder.")
     elif point is None and not (frontier if log_odds is None else own)["reliable"].all():
         remarks.append('The likelihood is not reliable here. Use method="moment".')
@@ -91,31 +90,32 @@ def calibration_plot(
 
 def prevalence_plot(
     cal: Calibration,
-    ax: Any,
+    ax: Axes,
     *,
     log_odds: float | None = None,
     shift: float | None = None,
     prevalence: Iterable[float] = (0.05, 0.15, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 0.95),
-) -> Any:
+) -> Axes:
     """The estimate and its interval against P(u = 1), as in Zhang and Small's Figure 1.
 
     Without `shift`, the confounder is the one on the frontier at prevalence 0.5.
     """
+    parts = calibration_parts(cal)
     confounders = [read_confounder(p, None) for p in sorted(grid("prevalence", prevalence))]
     if shift is None:
-        point = cal._marked() if log_odds is None else None
-        if point is not None:
+        frontier = parts.frontier(log_odds=None if log_odds is None else grid("log_odds", log_odds))
+        if log_odds is not None:
+            shift = frontier["shift"].iloc[0]
+        elif point := parts.marked():
             log_odds, shift = point.log_odds, point.shift
-        elif log_odds is not None:
-            shift = cal._frontier(log_odds=grid("log_odds", log_odds))["shift"].iloc[0]
         if not shift or not np.isfinite(shift):
             raise SimsensError("The frontier has no such point to draw. Give `log_odds=` and `shift=`.")
     effects = [
-        cal._analysis.effect(one.at(1.0 if log_odds is None else log_odds, shift)) for one in confounders
+        parts.analysis.effect(one.at(1.0 if log_odds is None else log_odds, shift)) for one in confounders
     ]
     p, estimate, low, high = np.array([(e.prevalence, e.estimate, e.ci_low, e.ci_high) for e in effects]).T
     if cal.n_boot:
-        label = f"{given(100 * cal.confidence_level)}% confidence interval"
+        label = f"{percent(cal.confidence_level)} confidence interval"
         ax.fill_between(p, low, high, facecolor="0.88", edgecolor="0.5", linewidth=0.6, label=label)
     ax.plot(p, estimate, "o-", color="black", ms=3.5, linewidth=1.5, label="Estimate")
     if (doubtful := np.array([bool(effect.notes) for effect in effects])).any():

@@ -8,13 +8,14 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 
 from simsens_r.errors import SimsensError
+from simsens_r.matching.result import Matching
 from simsens_r.report.figures.calibration import calibration_plot, prevalence_plot
 from simsens_r.report.figures.interval import interval_plot
 from simsens_r.report.figures.matching import balance_plot, balance_rows, overlap_plot, sizes_plot
 from simsens_r.report.figures.pvalue import pvalue_plot
 from simsens_r.runtime.arguments import did_you_mean
 
-_PLOTS: dict[str, Callable[..., Any]] = {
+_PLOTS: dict[str, Callable[..., Axes]] = {
     "pvalue": pvalue_plot,
     "interval": interval_plot,
     "balance": balance_plot,
@@ -26,16 +27,16 @@ _PLOTS: dict[str, Callable[..., Any]] = {
 _WIDTH, _HEIGHT, _TALL, _ROW = 4.9, 3.7, 4.4, 0.19  # inches, for 10-point type
 
 
-def figure_size(kind: str, result: Any, *, most_rows: int = 120) -> tuple[float, float]:
+def figure_size(kind: str, result: object, *, most_rows: int = 120) -> tuple[float, float]:
     """The size in inches that suits the figure and the current size of type."""
     height = _TALL if kind in ("pvalue", "calibration") else _HEIGHT
-    if kind == "balance":
+    if kind == "balance" and isinstance(result, Matching):
         height = 1.6 + _ROW * min(max(balance_rows(result), 4), most_rows)
     scale = rcParams["font.size"] / 10
     return _WIDTH * scale, height * scale
 
 
-def draw_figure(kind: str, result: Any, *, ax: Any = None, **options: Any) -> Any:
+def draw_figure(kind: str, result: object, *, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw the figure `kind` of `result`, and return the Axes."""
     plot = _PLOTS[kind]
     known = list(inspect.signature(plot).parameters)[2:]

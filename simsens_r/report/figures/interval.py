@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.errors import SimsensError, gathering
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.labels import plain_label
-from simsens_r.report.formatting import given
+from simsens_r.report.formatting import given, percent
 from simsens_r.runtime.arguments import odds_ratio, odds_ratios, proportion
 
 _MANY_ROWS = 10_000
@@ -19,13 +20,13 @@ _FARTHEST = 50.0
 
 
 def interval_plot(
-    sens: Any,
-    ax: Any,
+    sens: Sensitivity,
+    ax: Axes,
     *,
     gamma: float | Iterable[float] | None = None,
     delta: float = math.inf,
     confidence_level: float = 0.95,
-) -> Any:
+) -> Axes:
     """A bar for each of `gamma`, or for round values that go past the one at which the interval reaches 0."""
     delta, level = odds_ratio("delta", delta), proportion("confidence_level", confidence_level)
     gammas = _round_gammas(sens, delta, level) if gamma is None else sorted(set(odds_ratios("gamma", gamma)))
@@ -41,9 +42,7 @@ def interval_plot(
     width = min(7.0, 120 / len(x))
     ax.axhline(0, color="0.4", linewidth=0.8, linestyle="--")
     ax.vlines(x, low, high, color="0.6", linewidth=width, zorder=3, label="Range of estimates")
-    ax.vlines(
-        x, ci_low, ci_high, color="black", linewidth=1.1, label=f"Two-sided {given(100 * level)}% interval"
-    )
+    ax.vlines(x, ci_low, ci_high, color="black", linewidth=1.1, label=f"Two-sided {percent(level)} interval")
     point = ends[1] == ends[2]
     ax.plot(x[~point], (low + high)[~point] / 2, "_", color="0.6", ms=width, mew=2, zorder=3)  # however short
     ax.plot(x[point], low[point], "o", color="black", ms=5, zorder=4)
@@ -69,7 +68,7 @@ def interval_plot(
     return ax
 
 
-def _round_gammas(sens: Any, delta: float, level: float) -> list[float]:
+def _round_gammas(sens: Sensitivity, delta: float, level: float) -> list[float]:
     alpha = (1 - level) / (1 if sens.alternative == "two-sided" else 2)
     with gathering(aloud=False):
         tipping = sens.tipping_point(delta=delta, alpha=alpha)

@@ -1,10 +1,11 @@
 """Names beside points, placed so that they cover neither one another nor what the Axes holds."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Text
 
 from simsens_r.runtime.arrays import FloatArray
@@ -26,9 +27,10 @@ class PointLabels(Artist):
 
     zorder = 0  # before the labels themselves
 
-    def __init__(self, ax: Any, names: Sequence[str], points: FloatArray) -> None:
+    def __init__(self, ax: Axes, names: Sequence[str], points: FloatArray) -> None:
         super().__init__()
         self.set_in_layout(False)
+        self._ax = ax
         self._labels = [
             ax.annotate(
                 plain_label(name),
@@ -45,27 +47,27 @@ class PointLabels(Artist):
             for name, point in zip(names, points, strict=True)
         ]
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         """Give each label, in turn, the nearest place that is clear, or else the least covered."""
-        ax: Any = self.axes
-        unit = renderer.points_to_pixels(1.0)
+        ax, unit = self._ax, np.asarray(renderer.points_to_pixels(1.0)).item()
         taken = _obstacles(ax, unit)
         directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_GAPS), 1))
         gaps = unit * np.repeat(_GAPS, len(_ANGLES))[:, None] * directions
-        frame = ax.get_window_extent(renderer).extents
+        frame = np.array([ax.get_window_extent(renderer).extents])
         for label in self._labels:
             half = np.array(Text.get_window_extent(label, renderer).size) / 2 + unit
             offsets = gaps + half * np.clip(2 * directions, -1, 1)
             centres = ax.transData.transform(label.xy) + offsets
             boxes = np.hstack([centres - half, centres + half])
-            outside = 4 * half.prod() - _overlap(boxes, frame[None])
+            outside = 4 * half.prod() - _overlap(boxes, frame)
             best = np.argmin(np.round(_overlap(boxes, taken) + outside, 3))
             label.xyann = tuple(offsets[best] / unit)
-            label.arrow_patch.set_visible(best >= len(_ANGLES))
+            if label.arrow_patch:
+                label.arrow_patch.set_visible(bool(best >= len(_ANGLES)))
             taken = np.vstack([taken, boxes[best]])
 
 
-def _obstacles(ax: Any, unit: float) -> FloatArray:
+def _obstacles(ax: Axes, unit: float) -> FloatArray:
     """Boxes, in pixels, round every marker and along every line."""
     boxes = [np.empty((0, 4))]
     for line in ax.lines:

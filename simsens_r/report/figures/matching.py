@@ -1,30 +1,29 @@
 """The figures of a matching: its balance, the overlap of its arms, and the shapes of its sets."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import rcParams
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from simsens_r.errors import SimsensError
 from simsens_r.matching.diagnostics.balance import set_weights
-from simsens_r.matching.result import matching_parts
+from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.report.figures.axes import SHADE, finish
 from simsens_r.report.figures.labels import plain_label
 from simsens_r.report.formatting import count
-from simsens_r.report.views.matching import GOOD_BALANCE
+from simsens_r.report.views.balance import GOOD_BALANCE
 
 _SIZE_BANDS = (1, 2, 3, 4, 5, 10, 20, 50, 100, 1000)  # the largest size in each
 
 
-def balance_rows(matching: Any) -> int:
+def balance_rows(matching: Matching) -> int:
     """The most rows that the balance table can have."""
     covariates = matching_parts(matching).covariates
     return 1 + (0 if covariates is None else len(covariates.names))
 
 
-def balance_plot(matching: Any, ax: Any) -> Any:
+def balance_plot(matching: Matching, ax: Axes) -> Axes:
     """Love's plot. If the Axes cannot hold every name, it shows the covariates least balanced by matching."""
     table = matching.balance()[["std_diff_before", "std_diff_after"]].abs()
     table.columns = ["before", "after"]
@@ -54,7 +53,7 @@ def balance_plot(matching: Any, ax: Any) -> Any:
     return ax
 
 
-def overlap_plot(matching: Any, ax: Any) -> Any:
+def overlap_plot(matching: Matching, ax: Axes) -> Axes:
     """Histograms of the propensity logit, the treated above the axis and the controls below."""
     parts = matching_parts(matching)
     if parts.logit is None:
@@ -89,7 +88,7 @@ def overlap_plot(matching: Any, ax: Any) -> Any:
     return ax
 
 
-def sizes_plot(matching: Any, ax: Any) -> Any:
+def sizes_plot(matching: Matching, ax: Axes) -> Axes:
     """The number of sets of each shape. Large shapes share a bar, which names the range that it holds."""
     bars = _bars(matching.structure)
     y = np.arange(len(bars))

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from simsens_r.runtime.arrays import FloatArray
 
@@ -34,11 +35,11 @@ class OddsAxis:
         """The coordinate that stands for ∞."""
         return math.exp(_END * self.width)
 
-    def place(self, odds: Any) -> FloatArray:
+    def place(self, odds: float | FloatArray) -> FloatArray:
         """How far along the axis each odds ratio lies, from 0 to 1."""
         return np.tanh(np.log(np.maximum(odds, 1e-300)) / self.width)
 
-    def odds(self, place: Any) -> FloatArray:
+    def odds(self, place: ArrayLike) -> FloatArray:
         """The odds ratio at each place."""
         return np.exp(self.width * np.arctanh(np.clip(place, -math.tanh(_END), math.tanh(_END))))
 
@@ -47,7 +48,7 @@ class OddsAxis:
         even = np.linspace(0, 1, points)
         return np.r_[self.odds(np.sin(even[:-1] * np.pi / 2) ** 2), np.inf]
 
-    def apply(self, ax: Any, which: str) -> None:
+    def apply(self, ax: Axes, which: str) -> None:
         """Give this scale, and round ticks that do not collide, to the "x" or the "y" axis."""
         getattr(ax, f"set_{which}scale")("function", functions=(self.place, self.odds))
         ticks = {1.0: "1", self.infinity: "∞"}

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from contourpy import contour_generator
 from matplotlib import rcParams
+from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from simsens_r.bounds.sensitivity import sensitivity_parts
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
+from simsens_r.bounds.tipping import delta_unit
 from simsens_r.errors import gathering, warn
 from simsens_r.report.figures.axes import SHADE, label_axes
 from simsens_r.report.figures.labels import plain_label
@@ -39,7 +40,7 @@ _FALLS_AGAIN = (
 class _Plane:
     """Axes to draw on by place, from (0, 0) with no bias to (1, 1) with Γ and Δ both infinite."""
 
-    ax: Any
+    ax: Axes
     across: OddsAxis
     up: OddsAxis
 
@@ -52,14 +53,14 @@ class _Plane:
         self.ax.fill(self.across.odds(x), self.up.odds(y), color=SHADE, linewidth=0, zorder=0.5)
 
     def label(self, at: float, text: str, **style: Any) -> None:
-        x, y = self.across.odds(at), self.up.odds(at)
+        x, y = float(self.across.odds(at)), float(self.up.odds(at))
         self.ax.text(x, y, text, ha="center", va="center", fontsize="small", in_layout=False, **style)
 
 
 class _Surface:
     """The bound on a grid over the plane, as a normal deviate, which is nearly linear between the points."""
 
-    def __init__(self, sens: Any, alpha: float, plane: _Plane, points: int) -> None:
+    def __init__(self, sens: Sensitivity, alpha: float, plane: _Plane, points: int) -> None:
         gammas, deltas = plane.across.grid(points), plane.up.grid(points)
         # The frontier gives its own warnings. The grid's would be of corners that nobody asked about.
         with gathering(aloud=False):
@@ -81,12 +82,14 @@ class _Surface:
         return bool(((self._table["pvalue"] > level) & (self._table["delta"] < delta)).any())
 
 
-def pvalue_plot(sens: Any, ax: Any, *, alpha: float = 0.05) -> Any:
+def pvalue_plot(sens: Sensitivity, ax: Axes, *, alpha: float = 0.05) -> Axes:
     """Contours of the upper bound. The heavy one is `alpha`, and the region beyond it is shaded."""
     alpha, points = proportion("alpha", alpha), _points(sens)
     frontier = sens.frontier(alpha=alpha, points=points + 4)
     gamma, delta = sens.tipping_point(alpha=alpha), frontier["delta"].iloc[-1]
-    plane = _Plane(ax, OddsAxis.showing(gamma), OddsAxis.showing(delta, unit=_delta_unit(sens)))
+    procedure = sensitivity_parts(sens).procedure
+    unit = delta_unit(procedure, procedure.hypothesis(0.0, 1))
+    plane = _Plane(ax, OddsAxis.showing(gamma), OddsAxis.showing(delta, unit=unit))
     plane.across.apply(ax, "x")
     plane.up.apply(ax, "y")
     surface = _Surface(sens, alpha, plane, points)
@@ -121,7 +124,7 @@ def pvalue_plot(sens: Any, ax: Any, *, alpha: float = 0.05) -> Any:
     return ax
 
 
-def _points(sens: Any) -> int:
+def _points(sens: Sensitivity) -> int:
     """Points along each axis: fewer where a bound is slow, as it is with a huge set or many exact terms."""
     work = np.square(np.bincount(sensitivity_parts(sens).sample.codes), dtype=float).sum() + 400 * sens.n_rows
     if sens.method == "exact":
@@ -129,16 +132,7 @@ def _points(sens: Any) -> int:
     return 13 if work > _MUCH_WORK else 25
 
 
-def _delta_unit(sens: Any) -> float:
-    """The usual difference within a set on the scale that Δ acts on."""
-    if sens.delta_scale == "rank":
-        return 1.0
-    outcomes = pd.Series(sensitivity_parts(sens).sample.y).groupby(sensitivity_parts(sens).sample.codes)
-    spans = outcomes.max() - outcomes.min()
-    return float(spans[spans > 0].median()) if spans.any() else 1.0
-
-
-def _nothing_to_explain(sens: Any, alpha: float) -> str:
+def _nothing_to_explain(sens: Sensitivity, alpha: float) -> str:
     unbiased = sens.bound(gamma=1, alpha=alpha)
     if sens.alternative != "two-sided" and unbiased.deviate < 0:
         return "Not significant: the data point the other way"
@@ -189,7 +183,7 @@ def _mark_ends(plane: _Plane, gamma: float, delta: float) -> None:
     ax, across, up = plane.ax, plane.across, plane.up
     top, right = (min(gamma, across.infinity), up.infinity), (across.infinity, delta)
     ax.plot(*zip(top, right, strict=True), "o", color="black", ms=5, clip_on=False, zorder=3)
-    style = {"textcoords": "offset points", "fontsize": "small", "annotation_clip": False}
+    style: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "annotation_clip": False}
     ha, va = (
         "left" if across.place(gamma) < 0.08 else "center",
         "bottom" if up.place(delta) < 0.1 else "center",

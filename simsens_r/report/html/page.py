@@ -13,18 +13,19 @@ from markupsafe import Markup
 from simsens_r.errors import gathering
 from simsens_r.files.output import check_output, write_text
 from simsens_r.matching.result import matching_parts
+from simsens_r.models.calibration.result import Calibration, calibration_parts
 from simsens_r.report.document import Section
 from simsens_r.report.figures.catalogue import draw_figure, figure_size
-from simsens_r.report.formatting import given
+from simsens_r.report.formatting import percent
 from simsens_r.report.html.markup import render
 from simsens_r.report.html.slider import Slider, slider_of
 from simsens_r.report.html.svg import as_svg, blank_axes, elements_of
-from simsens_r.report.views.call import call_of
-from simsens_r.report.views.matching import GOOD_BALANCE
-from simsens_r.report.views.methods import methods_of
+from simsens_r.report.paper.call import call_of
+from simsens_r.report.paper.methods import methods_of
+from simsens_r.report.views.balance import GOOD_BALANCE
 from simsens_r.report.views.sections import sections_of
 from simsens_r.runtime.version import __version__
-from simsens_r.study.result import study_parts
+from simsens_r.study.result import Study, study_parts
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
 _MOST_COVARIATES_DRAWN = 30
@@ -42,7 +43,7 @@ class _Picture:
     slider: Slider | None = None
 
 
-def study_page(study: Any, path: str | os.PathLike[str] | None = None) -> str:
+def study_page(study: Study, path: str | os.PathLike[str] | None = None) -> str:
     """What `Study.to_html` returns and writes."""
     if path is not None:
         check_output(path, inputs=study_parts(study).source)
@@ -70,13 +71,13 @@ def study_page(study: Any, path: str | os.PathLike[str] | None = None) -> str:
     return html
 
 
-def _picture(kind: str, result: Any, description: str, caption: str, **options: Any) -> _Picture:
+def _picture(kind: str, result: object, description: str, caption: str, **options: Any) -> _Picture:
     ax = blank_axes(figure_size(kind, result, most_rows=_MOST_COVARIATES_DRAWN))
     draw_figure(kind, result, ax=ax, **options)
     return _Picture(as_svg(ax, description, elements_of(ax)), caption)
 
 
-def _pictures(study: Any) -> dict[str, list[_Picture]]:
+def _pictures(study: Study) -> dict[str, list[_Picture]]:
     """The figures of each section, by its key."""
     matching, sens, alpha = study.matching, study.sensitivity, study_parts(study).summary.alpha
     caption = "A set with many rows in one arm adds little more precision than a set with a few."
@@ -94,7 +95,7 @@ def _pictures(study: Any) -> dict[str, list[_Picture]]:
         pictures["balance"].append(_picture("overlap", matching, "The propensity score in each arm", caption))
     contours = (
         "Each line joins the confounders that give the same bound. Any in the shaded region could make the "
-        f"result not significant at the {given(100 * alpha)}% level. The axes are squeezed so as to reach ∞."
+        f"result not significant at the {percent(alpha)} level. The axes are squeezed so as to reach ∞."
     )
     bars = "The thick bar holds every estimate that a bias of Γ allows, and the thin one adds sampling error."
     if sens.alternative != "two-sided":
@@ -108,10 +109,10 @@ def _pictures(study: Any) -> dict[str, list[_Picture]]:
     return pictures
 
 
-def _calibration_picture(cal: Any) -> _Picture:
+def _calibration_picture(cal: Calibration) -> _Picture:
     description = "The confounder beside the observed covariates"
     caption = "Each observed covariate's ties to the treatment and to the outcome, on the confounder's scale."
-    if cal._marked() is not None:
+    if calibration_parts(cal).marked() is not None:
         caption += (
             " A confounder on or above the line can bring the interval to 0. The covariates' coefficients "
             "are adjusted for the confounder, so they move with it."
@@ -122,7 +123,7 @@ def _calibration_picture(cal: Any) -> _Picture:
     return _Picture(slider.svg, caption, slider)
 
 
-def _versions(study: Any) -> str:
+def _versions(study: Study) -> str:
     versions = {"simsens-r": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
     if study.validation is not None:

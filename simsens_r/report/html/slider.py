@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from simsens_r.models.calibration.parts import crossed
+from simsens_r.models.calibration.result import Calibration, calibration_parts
 from simsens_r.report.figures.catalogue import draw_figure, figure_size
-from simsens_r.report.formatting import figure, given
+from simsens_r.report.formatting import figure, given, percent
 from simsens_r.report.html.svg import as_svg, blank_axes, elements_of
 
 
@@ -22,19 +25,19 @@ class Slider:
     start: int
 
 
-def slider_of(cal: Any, description: str) -> Slider | None:
+def slider_of(cal: Calibration, description: str) -> Slider | None:
     """None if the frontier has fewer than two points to move between."""
-    frontier = cal._frontier()
-    points = list(frontier[np.isfinite(frontier["shift"]) & (frontier["shift"] != 0)].itertuples())
-    if len(points) < 2:
+    parts = calibration_parts(cal)
+    points, marked = list(crossed(parts.frontier()).itertuples()), parts.marked()
+    if marked is None or len(points) < 2:
         return None
-    start = [point.log_odds for point in points].index(cal._marked().log_odds)
+    start = [point.log_odds for point in points].index(marked.log_odds)
     size = figure_size("calibration", cal)
     axes = [draw_figure("calibration", cal, ax=blank_axes(size), log_odds=p.log_odds) for p in points]
     _share_limits(axes)
     frames = [elements_of(axes[0])]
     for ax in axes[1:]:
-        ax.figure.set_layout_engine("none")
+        ax.figure.set(layout_engine="none")
         ax.set_position(axes[0].get_position())
         frames.append(elements_of(ax))
     still = set(frames[0]).intersection(*frames)
@@ -46,7 +49,7 @@ def slider_of(cal: Any, description: str) -> Slider | None:
     return Slider(as_svg(axes[0], description, elements), readings, start)
 
 
-def _share_limits(axes: list[Any]) -> None:
+def _share_limits(axes: list[Axes]) -> None:
     """Give every frame the widest limits, so that the axes hold still, and carry the shading out to them."""
     corners = np.array([(ax.get_xlim(), ax.get_ylim()) for ax in axes])
     low, high = corners[:, :, 0].min(axis=0), corners[:, :, 1].max(axis=0)
@@ -57,11 +60,11 @@ def _share_limits(axes: list[Any]) -> None:
                 path.vertices = np.where(path.vertices == own, high, path.vertices)
 
 
-def _reading(cal: Any, point: Any) -> str:
+def _reading(cal: Calibration, point: Any) -> str:
     return (
         f"A confounder that multiplies the odds of treatment by {figure(math.exp(point.log_odds))} (log odds "
         f"{given(point.log_odds)}) and {'raises' if point.shift > 0 else 'lowers'} {cal.outcome} by "
         f"{figure(abs(point.shift))} leaves an effect of {figure(point.estimate)} "
-        f"({given(100 * cal.confidence_level)}% interval {figure(point.ci_low)} to {figure(point.ci_high)})."
+        f"({percent(cal.confidence_level)} interval {figure(point.ci_low)} to {figure(point.ci_high)})."
         + ("" if point.reliable else " This point is not reliable.")
     )

@@ -8,17 +8,21 @@ can then set in any script, and gives a list of elements, so that frames of one 
 import functools
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from markupsafe import Markup, escape
-from matplotlib.backend_bases import FigureCanvasBase, RendererBase
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase, GraphicsContextBase, RendererBase
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Transform
 
+_Math = bool | Literal["TeX"]
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
 _ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 1.0)}
 _POINTS_PER_INCH = 72
@@ -29,7 +33,7 @@ def _number(value: float) -> str:
 
 
 @functools.lru_cache(maxsize=2048)
-def _measured(text: str, font: Any, ismath: Any) -> tuple[float, float, float]:
+def _measured(text: str, font: FontProperties, ismath: _Math) -> tuple[float, float, float]:
     return text_to_path.get_text_width_height_descent(text, font, ismath)
 
 
@@ -44,10 +48,14 @@ class _Renderer(RendererBase):
     def get_canvas_width_height(self) -> tuple[float, float]:
         return self._size
 
-    def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> tuple[float, float, float]:
+    def get_text_width_height_descent(
+        self, s: str, prop: FontProperties, ismath: _Math
+    ) -> tuple[float, float, float]:
         return _measured(s, prop.copy(), ismath)
 
-    def draw_path(self, gc: Any, path: Any, transform: Any, rgbFace: Any = None) -> None:
+    def draw_path(
+        self, gc: GraphicsContextBase, path: Path, transform: Transform, rgbFace: Any = None
+    ) -> None:
         filled = rgbFace is not None and tuple(rgbFace)[3:] != (0,)
         stroked = gc.get_linewidth() > 0 and gc.get_rgb()[3] > 0
         # Only lines are ever drawn past the Axes, so clipping them is all that is needed.
@@ -56,19 +64,25 @@ class _Renderer(RendererBase):
             clip = (box.x0, self._size[1] - box.y1, box.x1, self._size[1] - box.y0)
         flipped = transform + Affine2D().scale(1, -1).translate(0, self._size[1])
         steps = "".join(
-            "Z" if code == Path.CLOSEPOLY else _COMMANDS[code] + " ".join(map(_number, points))
+            "Z" if code == Path.CLOSEPOLY else _COMMANDS[code] + " ".join(map(_number, np.ravel(points)))
             for points, code in path.iter_segments(flipped, clip=clip, simplify=False)
         )
         paint = f' fill="{to_hex(rgbFace)}"' if filled else ""
         if stroked:
             paint += f' stroke="{to_hex(gc.get_rgb())}" stroke-width="{_number(gc.get_linewidth())}"'
             if dashes := gc.get_dashes()[1]:
-                paint += f' stroke-dasharray="{" ".join(map(_number, dashes))}"'
+                paint += f' stroke-dasharray="{" ".join(map(_number, np.ravel(dashes)))}"'
         if steps and paint:
             self.elements.append(f'<path d="{steps}"{paint}/>')
 
     def draw_markers(
-        self, gc: Any, marker_path: Any, marker_trans: Any, path: Any, trans: Any, rgbFace: Any = None
+        self,
+        gc: GraphicsContextBase,
+        marker_path: Path,
+        marker_trans: Transform,
+        path: Path,
+        trans: Transform,
+        rgbFace: Any = None,
     ) -> None:
         if marker_path is not Path.unit_circle() or rgbFace is None:
             super().draw_markers(gc, marker_path, marker_trans, path, trans, rgbFace)
@@ -81,8 +95,8 @@ class _Renderer(RendererBase):
             self.elements.append(f'<circle cx="{_number(x)}" cy="{_number(self._size[1] - y)}" {paint}/>')
 
     def draw_text(
-        self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False,
-        mtext: Any = None,
+        self, gc: GraphicsContextBase, x: float, y: float, s: str, prop: FontProperties, angle: float,
+        ismath: _Math = False, mtext: Text | None = None,
     ) -> None:  # fmt: skip
         if ismath:
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
@@ -102,16 +116,12 @@ class _Renderer(RendererBase):
 
 
 class _Canvas(FigureCanvasBase):
-    @functools.cached_property
-    def _renderer(self) -> _Renderer:
-        return _Renderer(*self.figure.bbox.size)
-
     def get_renderer(self) -> _Renderer:
         """The renderer that the layout measures with."""
-        return self._renderer
+        return _Renderer(*self.figure.bbox.size)
 
 
-def blank_axes(size: tuple[float, float]) -> Any:
+def blank_axes(size: tuple[float, float]) -> Axes:
     """Black Axes on white, whatever style the user has chosen, and unknown to pyplot."""
     figure = Figure(figsize=size, dpi=_POINTS_PER_INCH, layout="constrained", frameon=False)
     _Canvas(figure)
@@ -122,19 +132,18 @@ def blank_axes(size: tuple[float, float]) -> Any:
     return ax
 
 
-def elements_of(ax: Any) -> list[str]:
+def elements_of(ax: Axes) -> list[str]:
     """The drawing of Axes from `blank_axes`, from back to front."""
     for text in ax.figure.findobj(Text):
         text.set(usetex=False, color="black", fontfamily="DejaVu Sans")
-    renderer = ax.figure.canvas.get_renderer()
-    renderer.elements = []
+    renderer = _Renderer(*ax.figure.bbox.size)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         ax.figure.draw(renderer)
     return renderer.elements
 
 
-def as_svg(ax: Any, description: str, elements: Sequence[str]) -> Markup:
+def as_svg(ax: Axes, description: str, elements: Sequence[str]) -> Markup:
     """An inline image of the size of `ax`'s figure."""
     width, height = map(_number, ax.figure.bbox.size)
     return Markup(

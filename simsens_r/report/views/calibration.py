@@ -1,4 +1,4 @@
-"""The model-based analyses in sentences that an author could put in a paper, and in tables."""
+"""A calibration in sentences that an author could put in a paper, and in tables."""
 
 import math
 
@@ -7,16 +7,15 @@ import pandas as pd
 
 from simsens_r.models.calibration.confounder import NO_CONFOUNDER, Confounder
 from simsens_r.models.calibration.importance import CONFOUNDER
-from simsens_r.models.calibration.result import Calibration
-from simsens_r.models.subclasses.result import SubclassSensitivity
-from simsens_r.report.formatting import count, figure, given, listed
+from simsens_r.models.calibration.result import Calibration, calibration_parts
+from simsens_r.report.document import Section
+from simsens_r.report.formatting import count, figure, given, interval, some, table_of
 
 _FITTED_BY = {
     "em": "maximum likelihood",
     "em_r": "the EM algorithm of R's sensitivityCalibration",
     "moment": "the method of moments",
 }
-_STRONGEST = 3
 _HEADERS = {
     "log_odds": "log odds",
     "odds_ratio": "odds ratio",
@@ -26,18 +25,13 @@ _HEADERS = {
     "pratt": "outcome (Pratt)",
     "dominance": "outcome (dominance)",
     "generalized_dominance": "treatment (dominance)",
-    "n_treated": "treated people",
-    "n_control": "controls",
-    "treated": "if treated",
-    "control": "if control",
-    "treatment_odds": "treatment OR",
-    "control_outcome_odds": "control OR",
-    "treated_outcome_odds": "treated OR",
 }
 
 
-def _interval(level: float, low: float, high: float) -> str:
-    return f"{given(100 * level)}% confidence interval {figure(low)} to {figure(high)}"
+def calibration_view(cal: Calibration) -> list[Section]:
+    """The sentences and the tables, as one section."""
+    said, tables = calibration_sentences(cal), tuple(table_of(*each) for each in calibration_tables(cal))
+    return [Section("calibration", "Calibration against the observed covariates", tuple(said), tables)]
 
 
 def calibration_sentences(cal: Calibration) -> list[str]:
@@ -46,19 +40,20 @@ def calibration_sentences(cal: Calibration) -> list[str]:
 
 
 def _findings(cal: Calibration) -> list[str]:
-    plain = cal._analysis.effect(NO_CONFOUNDER)
+    parts = calibration_parts(cal)
+    plain = parts.analysis.effect(NO_CONFOUNDER)
     opening = (
         f"With no hidden confounder, a regression within {count(cal.n_sets, 'matched set')} puts the effect "
         f"of {cal.treatment} on {cal.outcome} at {figure(plain.estimate)}"
     )
     if not cal.n_boot:
         return [f"{opening}.", "With no bootstrap draws there is no interval, and so no frontier."]
-    interval = _interval(cal.confidence_level, plain.ci_low, plain.ci_high)
-    sentences = [f"{opening} ({interval}, from {count(cal.n_boot, 'bootstrap draw')} of whole sets)."]
+    limits = interval(cal.confidence_level, plain.ci_low, plain.ci_high)
+    sentences = [f"{opening} ({limits}, from {count(cal.n_boot, 'bootstrap draw')} of whole sets)."]
     sentences += plain.notes
-    if cal._analysis.margin() == 0:
+    if parts.analysis.margin() == 0:
         return [*sentences, "That interval holds 0 already, so there is nothing for a confounder to explain."]
-    frontier, point = cal._frontier(), cal._marked()
+    frontier, point = parts.frontier(), parts.marked()
     if point is None and not frontier["reliable"].all():
         return [
             *sentences,
@@ -79,15 +74,15 @@ def _findings(cal: Calibration) -> list[str]:
         f"treatment by {figure(math.exp(point.log_odds))} (log odds {given(point.log_odds)}) and "
         f"{'raises' if point.shift > 0 else 'lowers'} {cal.outcome} by {figure(abs(point.shift))}."
     )
-    importance = cal._importance(point)
+    importance = parts.importance(point)
     sentences += _against_coefficients(cal, point) + _against_importance(cal, importance)
     # The marked point's own cautions are among the frontier's.
-    own = cal._analysis.effect(point).notes
+    own = parts.analysis.effect(point).notes
     return [*sentences, *frontier.attrs["notes"], *(n for n in importance.attrs["notes"] if n not in own)]
 
 
 def _against_coefficients(cal: Calibration, point: Confounder) -> list[str]:
-    sizes = cal._analysis.data.coefficients(cal._analysis.fit(point)).abs()
+    sizes = calibration_parts(cal).coefficients(point).abs()
     strongest = []
     if sizes["log_odds"].notna().any():
         top = sizes.iloc[sizes["log_odds"].argmax()]
@@ -105,11 +100,11 @@ def _against_coefficients(cal: Calibration, point: Confounder) -> list[str]:
     known = sizes.dropna()
     if known.empty:
         return sentences
-    beyond, cautions = cal._beyond(known)
+    beyond, cautions = calibration_parts(cal).beyond(known)
     if len(beyond):
         verb, it = ("lies", "it") if len(beyond) == 1 else ("lie", "any one of them")
         verdict = (
-            f"By these estimates, {_few(beyond)} {verb} beyond the frontier: a confounder as strong as {it} "
+            f"By these estimates, {some(beyond)} {verb} beyond the frontier: a confounder as strong as {it} "
             "could bring the interval to 0."
         )
     else:
@@ -134,22 +129,16 @@ def _against_importance(cal: Calibration, importance: pd.DataFrame) -> list[str]
         elif len(above) == len(ranked):
             parts.append(f"less to {what} than every observed covariate does")
         else:
-            parts.append(f"more to {what} than every observed covariate but {_few(above)}")
+            parts.append(f"more to {what} than every observed covariate but {some(above)}")
     return [f"By dominance analysis, the confounder would matter {parts[0]}, and {parts[1]}."]
-
-
-def _few(names: pd.Index) -> str:
-    if len(names) <= _STRONGEST + 1:
-        return listed(names)
-    return listed([*names[:_STRONGEST], count(len(names) - _STRONGEST, "other")])
 
 
 def calibration_tables(cal: Calibration) -> list[tuple[str, pd.DataFrame]]:
     """The frontier, and the coefficients and importance at the point that the sentences describe."""
-    analysis, tables = cal._analysis, []
-    point = cal._marked() if cal.n_boot else None
+    parts, tables = calibration_parts(cal), []
+    point = parts.marked()
     if point is not None:
-        frontier = cal._frontier().drop(columns="moment_estimate")
+        frontier = parts.frontier().drop(columns="moment_estimate")
         frontier.insert(1, "odds_ratio", np.exp(frontier["log_odds"]))
         tables.append(
             ("The frontier: confounders of prevalence 0.5 at which the interval reaches 0", frontier)
@@ -157,47 +146,8 @@ def calibration_tables(cal: Calibration) -> list[tuple[str, pd.DataFrame]]:
     where = "with no confounder"
     if point is not None:
         where = f"beside a confounder with log odds {given(point.log_odds)} and shift {figure(point.shift)}"
-    if analysis.data.names:
-        coefficients = analysis.data.coefficients(analysis.fit(point or NO_CONFOUNDER))
-        tables.append((f"The covariates' coefficients, {where}", coefficients))
+    if parts.analysis.data.names:
+        tables.append((f"The covariates' coefficients, {where}", parts.coefficients(point or NO_CONFOUNDER)))
     if point is not None:
-        tables.append((f"Shares of R-squared, {where}", cal._importance(point)))
-    return _in_words(tables)
-
-
-def _in_words(tables: list[tuple[str, pd.DataFrame]]) -> list[tuple[str, pd.DataFrame]]:
+        tables.append((f"Shares of R-squared, {where}", parts.importance(point)))
     return [(title, table.rename(columns=_HEADERS)) for title, table in tables]
-
-
-def subclass_sentences(sub: SubclassSensitivity) -> list[str]:
-    """The adjusted risks, how far the default table's confounders move their difference, and the notes."""
-    plain, table = sub.effect(), sub.table()
-    low, high = table["difference"].min(), table["difference"].max()
-    sentences = [
-        f"Adjusted for {count(len(sub.counts), 'subclass', 'subclasses')}, the proportion with {sub.outcome} "
-        f"is {figure(plain.treated)} under treatment ({sub.treatment}) and {figure(plain.control)} under "
-        f"control, a difference of {figure(plain.difference)} "
-        f"({_interval(sub.confidence_level, plain.ci_low, plain.ci_high)}).",
-        f"Over {len(table)} binary confounders that double or triple the odds of treatment, multiply or "
-        f"divide the odds of {sub.outcome} by 3 in each arm, and have a prevalence of 0.1, 0.5 or 0.9, the "
-        f"difference runs from {figure(low)} to {figure(high)}.",
-    ]
-    if plain.ci_low <= 0 <= plain.ci_high:
-        return [*sentences, "The interval holds 0 even with no hidden confounder.", *sub.notes]
-    lost = int((table["ci_low"] <= 0 if plain.difference > 0 else table["ci_high"] >= 0).sum())
-    return [*sentences, f"The interval reaches 0 for {lost or 'none'} of them.", *sub.notes]
-
-
-def subclass_tables(sub: SubclassSensitivity) -> list[tuple[str, pd.DataFrame]]:
-    """The observed proportions, and the adjusted ones as in Rosenbaum and Rubin's Table 2."""
-    observed = sub.counts[["n_treated", "n_control"]].join(sub.effect().by_subclass.drop(columns="weight"))
-    adjusted = (
-        "Proportions adjusted for a binary confounder, by its odds ratios (OR) for treatment, and for "
-        f"{sub.outcome} in the control and the treated arm"
-    )
-    return _in_words(
-        [
-            (f"Proportion with {sub.outcome} in each subclass", observed),
-            (adjusted, sub.table().drop(columns="std_error")),
-        ]
-    )

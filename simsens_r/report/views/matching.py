@@ -1,15 +1,13 @@
-"""What to say of a matching and its balance."""
-
-from typing import Any
+"""What to say of a matching."""
 
 import pandas as pd
 
-from simsens_r.matching.diagnostics.balance import LOGIT_ROW
-from simsens_r.matching.result import matching_parts
+from simsens_r.matching.result import Matching, balance_of, matching_parts
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, listed, table_of
+from simsens_r.report.views.balance import balance_section
+from simsens_r.report.views.conclusion import balance_sentence
 
-GOOD_BALANCE = 0.1  # the usual bound on a standardised difference
 _MOST_SHAPES = 12
 _DISTANCES = {
     "rank_mahalanobis": "the rank-based Mahalanobis distance",
@@ -19,7 +17,17 @@ _DISTANCES = {
 }
 
 
-def design_sentence(matching: Any) -> str:
+def matching_view(matching: Matching) -> list[Section]:
+    """The verdict on balance, the sets, and the balance table."""
+    balance = balance_of(matching)
+    return [
+        Section("conclusion", "Conclusion", (balance_sentence(balance),), notes=matching.notes),
+        matching_section(matching, matching.unmatched),
+        *([] if balance is None else [balance_section(balance)]),
+    ]
+
+
+def design_sentence(matching: Matching) -> str:
     """How the sets were made."""
     design = matching.design
     if design is None:
@@ -44,45 +52,13 @@ def design_sentence(matching: Any) -> str:
     return f"Optimal {kind} matching{engine} on {distance}{', with ' + listed(terms) if terms else ''}."
 
 
-def balance_sentence(balance: pd.DataFrame | None) -> str:
-    """Whether the matching made the arms alike, and if not, in what."""
-    if balance is None:
-        return "Balance was not checked, since no covariates were given."
-    after = balance["std_diff_after"].abs()
-    unknown = [str(name) for name in after.index[after.isna()]]
-    after = after.dropna().sort_values(ascending=False, kind="stable")
-    caveat = f" It cannot be measured for {_some(unknown)}." if unknown else ""
-    if after.empty:
-        return "Balance cannot be measured, since no covariate is observed in both arms of a set."
-    poor = after[after > GOOD_BALANCE]
-    if poor.empty:
-        before = balance["std_diff_before"].abs().max()
-        return (
-            f"Balance is good: the largest standardised difference is {after.iloc[0]:.3f} after matching, "
-            f"and was {before:.3f} before.{caveat}"
-        )
-    names = [
-        f"{'the ' if name == LOGIT_ROW else ''}{name} ({value:.3f})".replace("(inf)", "(∞)")
-        for name, value in poor.items()
-    ]
-    return (
-        f"Balance falls short: after matching, the standardised difference is above {GOOD_BALANCE} for "
-        f"{_some(names)}. The bounds take the observed covariates to be matched, so try a tighter design."
-        f"{caveat}"
-    )
-
-
-def _some(names: list[str]) -> str:
-    return listed(names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} others"])
-
-
 def left_out_table(reasons: pd.Series) -> tuple[Table, ...]:
     """The count of rows for each reason, or no table if every row is in."""
     counts = reasons.value_counts().rename("rows").rename_axis("reason").reset_index()
     return (table_of("Rows left out", counts),) if len(counts) else ()
 
 
-def matching_section(matching: Any, left_out: pd.Series) -> Section:
+def matching_section(matching: Matching, left_out: pd.Series) -> Section:
     """The design, the counts and the shapes of the sets."""
     structure = matching.structure
     treated, controls = (int(structure[arm] @ structure["sets"]) for arm in ("treated", "controls"))
@@ -111,24 +87,3 @@ def _structure_table(structure: pd.DataFrame) -> Table:
         largest = int((rest["treated"] + rest["controls"]).max())
         rows.append((f"others, of up to {largest:,} rows", f"{rest['sets'].sum():,}"))
     return Table("Shapes of the sets", ("treated:controls", "sets"), tuple(rows))
-
-
-def balance_section(balance: pd.DataFrame) -> Section:
-    """The balance table."""
-    means = ["mean_treated", "mean_control", "mean_control_matched"]
-    header = ["treated", "controls", "matched controls"]
-    if not balance["mean_treated_matched"].round(9).equals(balance["mean_treated"].round(9)):
-        means.insert(2, "mean_treated_matched")
-        header.insert(2, "matched treated")
-    ratios = ["std_diff_before", "std_diff_after", "variance_ratio_before", "variance_ratio_after"]
-    rows = tuple(
-        (str(name), *(figure(row[mean]) for mean in means), *(_fixed(row[ratio]) for ratio in ratios))
-        for name, row in balance.iterrows()
-    )
-    title = "Means, standardised differences (SMD) and variance ratios (VR)"
-    table = Table(title, ("covariate", *header, "SMD before", "SMD after", "VR before", "VR after"), rows)
-    return Section("balance", "Balance", tables=(table,))
-
-
-def _fixed(value: float) -> str:
-    return f"{value:z.3f}" if abs(value) < 1000 else figure(value)

@@ -1,18 +1,19 @@
 """A methods paragraph that is true of one study, with the papers that it cites."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from simsens_r.bounds.sensitivity import sensitivity_parts
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
+from simsens_r.bounds.summary import Summary
 from simsens_r.matching.result import matching_parts
-from simsens_r.report.formatting import count, given, listed
+from simsens_r.models.calibration.result import Calibration, calibration_parts
+from simsens_r.rchecks.result import Validation
+from simsens_r.report.formatting import count, listed, percent, some
+from simsens_r.report.paper.citations import PAPERS
 from simsens_r.report.views.bounds import delta_meaning
-from simsens_r.report.views.citations import PAPERS
 from simsens_r.report.views.matching import design_sentence
 from simsens_r.runtime.version import __version__
-from simsens_r.study.result import study_parts
+from simsens_r.study.result import Study, study_parts
 
-_MOST_NAMES = 15
 _AGAINST = {
     "greater": "one-sided, against an increase",
     "less": "one-sided, against a decrease",
@@ -33,7 +34,7 @@ class Methods:
     references: tuple[str, ...]
 
 
-def methods_of(study: Any) -> Methods:
+def methods_of(study: Study) -> Methods:
     """What was done, in the order in which it was done."""
     sentences = [*_matching(study), *_inference(study.sensitivity, study_parts(study).summary)]
     if study.calibration is not None:
@@ -47,13 +48,10 @@ def methods_of(study: Any) -> Methods:
     return Methods(paragraph, tuple(paper for words, paper in papers if words in paragraph))
 
 
-def _matching(study: Any) -> list[str]:
+def _matching(study: Study) -> list[str]:
     matching, sens = study.matching, study.sensitivity
-    arms, design, covariates = (
-        matching_parts(matching).treatment,
-        matching.design,
-        matching_parts(matching).covariates,
-    )
+    parts = matching_parts(matching)
+    arms, design, covariates = parts.treatment, matching.design, parts.covariates
     treated = int(sensitivity_parts(sens).sample.z.sum())
     sentences = [
         f"We compared {count(treated, 'treated unit')} ({arms.name} = {arms.treated_label}) with "
@@ -74,15 +72,14 @@ def _matching(study: Any) -> list[str]:
     supplied = design is not None and design.propensity is not None
     if covariates is not None:
         terms = list(dict.fromkeys(covariates.terms))
-        if len(terms) > _MOST_NAMES:
-            terms = [*terms[: _MOST_NAMES - 2], f"{len(terms) - _MOST_NAMES + 2} others"]
-        sentences.append(f"The {'covariates were' if len(terms) > 1 else 'covariate was'} {listed(terms)}.")
+        were = "covariates were" if len(terms) > 1 else "covariate was"
+        sentences.append(f"The {were} {some(terms, most=15, shown=13)}.")
         if not covariates.observed.all():
             sentences.append(
                 "A missing value of a covariate was given the mean and an indicator, or in a factor a level "
                 "of its own."
             )
-        if not supplied and matching_parts(matching).logit is not None:
+        if not supplied and parts.logit is not None:
             sentences.append("The propensity score was estimated by logistic regression.")
     if supplied:
         sentences.append("The propensity score was estimated before this analysis.")
@@ -94,14 +91,14 @@ def _matching(study: Any) -> list[str]:
     return sentences
 
 
-def _test(sens: Any) -> str:
+def _test(sens: Sensitivity) -> str:
     test = sensitivity_parts(sens).procedure.test
     aside = "; ".join(filter(None, (test.citation and test.citation[0], test.details())))
     return f"{test.label} ({aside})" if aside else test.label
 
 
-def _inference(sens: Any, found: Any) -> list[str]:
-    level = f"two-sided {given(100 * (1 - found.alpha))}% confidence interval"
+def _inference(sens: Sensitivity, found: Summary) -> list[str]:
+    level = f"two-sided {percent(1 - found.alpha)} confidence interval"
     estimation = f"An additive effect and its {level} were estimated by inverting the test."
     if found.estimate.kind == "risk_difference":
         estimation = (
@@ -112,7 +109,7 @@ def _inference(sens: Any, found: Any) -> list[str]:
     extended = "" if layout.full_matching else ", extended to sets with several units in each arm"
     return [
         f"We tested for no effect on {sens.outcome} with the {_test(sens)}, {_AGAINST[sens.alternative]}, at "
-        f"the {given(100 * found.alpha)}% level.",
+        f"the {percent(found.alpha)} level.",
         estimation,
         f"We assessed hidden bias by simultaneous sensitivity analysis ({cited}){extended}, which bounds the "
         "p-value over every arrangement of an unmeasured binary confounder of strength (Γ, Δ).",
@@ -123,7 +120,7 @@ def _inference(sens: Any, found: Any) -> list[str]:
     ]
 
 
-def _calibration(cal: Any) -> list[str]:
+def _calibration(cal: Calibration) -> list[str]:
     fitting = "the method of moments" if cal.method == "moment" else "the EM algorithm"
     sentences = [
         "We also set a binary confounder of prevalence 0.5 beside the observed covariates (Zhang and Small "
@@ -131,12 +128,12 @@ def _calibration(cal: Any) -> list[str]:
         f"intercept for each set, fitted by {fitting}.",
         f"Its intervals are percentiles of {count(cal.n_boot, 'bootstrap draw')} of whole sets.",
     ]
-    if cal._marked() is not None:
+    if calibration_parts(cal).marked() is not None:
         sentences.append("Importance was compared by dominance analysis (Azen and Budescu 2003).")
     return sentences
 
 
-def _validation(validation: Any) -> str:
+def _validation(validation: Validation) -> str:
     if not len(validation):
         return "R could not recompute any of the results."
     used = [f"{name} {v}" for name, v in validation.versions.items() if name not in ("R", "rpy2")]

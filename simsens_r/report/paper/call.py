@@ -19,7 +19,7 @@ from simsens_r.files.reading import read_table
 from simsens_r.matching.design import Design
 from simsens_r.matching.result import matching_parts
 from simsens_r.report.formatting import count
-from simsens_r.study.result import study_parts
+from simsens_r.study.result import Study, study_parts
 
 _WIDTH = 88
 _NAME_COLUMNS = ("outcome", "treatment", "covariates", "exact")
@@ -41,7 +41,7 @@ class Call:
     gaps: tuple[str, ...]
 
 
-def call_of(study: Any) -> Call:
+def call_of(study: Study) -> Call:
     """The call of `analyze` that made `study`."""
     frame, rng = matching_parts(study.matching).data, study_parts(study).arguments["rng"]
     loading, gaps = _loading(frame, study_parts(study).source)
