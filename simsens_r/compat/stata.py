@@ -15,7 +15,7 @@ from simsens_r.bounds.layout import Layout
 from simsens_r.bounds.procedure import Procedure
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.base import scaled_ranks
-from simsens_r.bounds.sensitivity import Sensitivity, sensitivity, sensitivity_parts
+from simsens_r.bounds.sensitivity import SensitivityParts, sensitivity, sensitivity_parts
 from simsens_r.compat.saved import Saved
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.result import Matching
@@ -54,8 +54,9 @@ class ArsimsensResult(_StataResult):
     sumvar_imax: float
 
 
-def _analysis(data: Any, response: Hashable, treat: Hashable, sets: Hashable, **options: Any) -> Sensitivity:
-    return sensitivity(Matching.from_sets(data, treatment=treat, sets=sets), outcome=response, **options)
+def _analysis(data: Any, response: Hashable, treat: Hashable, sets: Hashable, **how: Any) -> SensitivityParts:
+    matching = Matching.from_sets(data, treatment=treat, sets=sets)
+    return sensitivity_parts(sensitivity(matching, outcome=response, **how))
 
 
 def _saved(
@@ -77,10 +78,10 @@ def _saved(
     return bound, saved | {"pval": bound.pvalue}
 
 
-def _pair_table(sens: Sensitivity, bias: Bias) -> pd.DataFrame:
+def _pair_table(parts: SensitivityParts, bias: Bias) -> pd.DataFrame:
     """For each untied pair: its adjusted rank, and the chances θ, π and p of Lempert's equation 5."""
-    rank = sensitivity_parts(sens).procedure.hypothesis(0.0, 1).response[1::2]
-    labels, rank = np.array(sensitivity_parts(sens).sample.labels)[rank > 0], rank[rank > 0]
+    rank = parts.procedure.hypothesis(0.0, 1).response[1::2]
+    labels, rank = np.array(parts.sample.labels)[rank > 0], rank[rank > 0]
     theta, pi = 1 / (1 + bias.delta**-rank), 1 / (1 + 1 / bias.gamma)
     p = pi * theta + (1 - pi) * (1 - theta)
     return pd.DataFrame({"stratum": labels, "rank": rank, "theta": theta, "pi": pi, "p": p})
@@ -111,17 +112,17 @@ def pairsimsens(
         raise SimsensError("`hlestimate` is for the signed rank test. Give it with `wsignedrank=True`.")
     bias = Bias(odds_ratio("gam", gam), odds_ratio("del_", del_))
     test, method = ("mcnemar", "exact") if mcnemar else ("signed_rank", "normal")
-    sens = _analysis(data, response, treat, str, test=test, method=method)
-    sample, procedure = sensitivity_parts(sens).sample, sensitivity_parts(sens).procedure
+    parts = _analysis(data, response, treat, str, test=test, method=method)
+    sample, procedure = parts.sample, parts.procedure
     untied = procedure.hypothesis(0.0, 1).span > 0
     if not untied.any():
-        raise SimsensError(f"Every pair is tied on {sens.outcome!r}, and this command drops tied pairs.")
+        raise SimsensError(f"Every pair is tied on {sample.outcome!r}, and this command drops tied pairs.")
     kept = untied[sample.codes]
     layout = Layout(sample.y[kept], sample.z[kept], (untied.cumsum() - 1)[sample.codes[kept]])
     procedure = Procedure(layout, procedure.test, method=method)
     bound, saved = _saved(procedure, lambda tau: procedure.hypothesis(tau, 1), bias, hlestimate)
     if wsignedrank:
-        table = _pair_table(sens, bias)
+        table = _pair_table(parts, bias)
         return PairsimsensResult(**saved, mu=bound.expectation, sig2=bound.variance, retmat=table)
     discordant = int(untied.sum())
     chance = bound.expectation / discordant
@@ -152,9 +153,7 @@ def arsimsens(
 
     flag("verbose", verbose)
     bias = Bias(odds_ratio("gam", gam), odds_ratio("del_", del_))
-    procedure = sensitivity_parts(
-        _analysis(data, response, treat, str, test="aligned_rank", method="normal")
-    ).procedure
+    procedure = _analysis(data, response, treat, str, test="aligned_rank", method="normal").procedure
     layout = procedure.layout
     if not layout.full_matching:
         raise SimsensError(

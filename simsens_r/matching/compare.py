@@ -14,6 +14,7 @@ from simsens_r.matching.result import matching_parts
 from simsens_r.runtime.arguments import Seed
 
 _BEFORE = "no matching"
+_COLUMNS = ["treated", "controls", "sets", "effective_size", "logit_std_diff", "max_std_diff"]
 
 
 def compare_designs(
@@ -55,11 +56,8 @@ def compare_designs(
             )  # fmt: skip
         except SimsensError as error:
             raise type(error)(f"Design {name!r}: {error}") from error
-        balance, arms, matched = (
-            matching.balance(),
-            matching_parts(matching).treatment,
-            matching_parts(matching).assignment.codes >= 0,
-        )
+        balance, parts = matching.balance(), matching_parts(matching)
+        arms, matched = parts.treatment, parts.assignment.codes >= 0
         for label, kept, when in ((_BEFORE, arms.known, "before"), (name, matched, "after")):
             differences = balance[f"std_diff_{when}"]
             row = {
@@ -75,13 +73,4 @@ def compare_designs(
             "total_distance": matching.total_distance,
         }
     table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="design"))
-    order = [
-        "treated",
-        "controls",
-        "sets",
-        "effective_size",
-        "logit_std_diff",
-        "max_std_diff",
-        "total_distance",
-    ]
-    return table[order].astype({"sets": "Int64"})
+    return table[[*_COLUMNS, "total_distance"]].astype({"sets": "Int64"})

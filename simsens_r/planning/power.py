@@ -18,7 +18,17 @@ from simsens_r.bounds.procedure import Procedure, resolve_method
 from simsens_r.bounds.scores.registry import resolve_test
 from simsens_r.errors import SimsensError, gathering, warn
 from simsens_r.planning.studies import Model, OwnModel, error_draws, set_kinds
-from simsens_r.runtime.arguments import SIDES, Seed, generator, number, odds_ratios, one_of, proportion, whole
+from simsens_r.runtime.arguments import (
+    SIDES,
+    Seed,
+    generator,
+    number,
+    odds_ratios,
+    one_of,
+    proportion,
+    several,
+    whole,
+)
 from simsens_r.runtime.arrays import BoolArray, IntArray
 from simsens_r.runtime.limits import check_set_size
 from simsens_r.runtime.parallel import checked_jobs, run_tasks
@@ -65,18 +75,11 @@ def _simulate(
         return np.sum([[analysis(layout) for layout in study] for study in studies], axis=0), said
 
 
-def _listed(name: str, values: Any) -> list[Any]:
-    listed = list(values) if pd.api.types.is_list_like(values) else [values]
-    if not listed:
-        raise SimsensError(f"`{name}` is empty. Give at least one value.")
-    return listed
-
-
 def _labelled(test: Any) -> dict[str, Any]:
     """The tests, under the names that the table gives them."""
     if isinstance(test, Mapping):
-        return {str(name): each for name, each in _listed("test", test.items())}
-    tests = _listed("test", test)
+        return {str(name): each for name, each in several("test", test.items())}
+    tests = several("test", test)
     named = {each if isinstance(each, str) else getattr(each, "__name__", repr(each)): each for each in tests}
     if len(named) < len(tests):
         raise SimsensError("Two of the tests have the same name. Give `test` as a dict from names to tests.")
@@ -100,7 +103,7 @@ def _own_model(generate: Any, **unused: Any) -> OwnModel:
 def _model(effect: Any, structure: Any, errors: Any, control_risk: Any) -> Model:
     if effect is None:
         raise SimsensError("Give the `effect` to detect, or your own `generate=`.")
-    effects = [number("effect", each) for each in _listed("effect", effect)]
+    effects = [number("effect", each) for each in several("effect", effect)]
     if control_risk is not None:
         control_risk = proportion("control_risk", control_risk)
         if errors is not None:
@@ -119,7 +122,7 @@ def _model(effect: Any, structure: Any, errors: Any, control_risk: Any) -> Model
 
 def _sizes(n_sets: Any, model: Model | OwnModel) -> list[int]:
     if n_sets is not None:
-        return [whole("n_sets", each) for each in _listed("n_sets", n_sets)]
+        return [whole("n_sets", each) for each in several("n_sets", n_sets)]
     if isinstance(model, Model) and (total := int(model.kinds[:, 2].sum())) > 1:
         return [total]
     raise SimsensError("Give the number of matched sets as `n_sets=`, or a list of numbers to compare.")

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-import numpy as np
 import pandas as pd
 
 from simsens_r.rbridge import session
 from simsens_r.rbridge.installation import install_packages
 from simsens_r.rchecks.cases import PACKAGES, nhefs_cases, seeded_case
 from simsens_r.rchecks.checks import SETTLED, Check, quietly
-from simsens_r.rchecks.result import Validation, agreement_table
+from simsens_r.rchecks.result import Validation, agreement_table, strain
 from simsens_r.runtime.arguments import flag, whole
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.progress import progress
@@ -35,8 +34,7 @@ def closest_calls(function: str, answers: Iterable[Answer]) -> pd.DataFrame:
     """For each quantity, the case whose difference is largest against its tolerance."""
     table = agreement_table(row for check, *found in answers for row in check.rows(*found))
     parts = table["quantity"].str.removesuffix(SETTLED).str.partition(": ")
-    strain = (table["difference"].abs() / table["tolerance"]).fillna(0).where(table["passed"], np.inf)
-    worst = strain.groupby(parts[2], sort=False).agg(["idxmax", "size"])
+    worst = strain(table).groupby(parts[2], sort=False).agg(["idxmax", "size"])
     names = [
         f"{function}: {quantity}, worst of {size} ({parts[0][at]})"
         for quantity, at, size in worst.itertuples()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.runtime.display import Displayed
-from simsens_r.runtime.plain import plain
+from simsens_r.runtime.plain import picked, plain
 
 Row = tuple[str, float, float, float]  # quantity, Python's value, R's value, tolerance
 
@@ -20,6 +20,11 @@ def agreement_table(rows: Iterable[Row]) -> pd.DataFrame:
     table.insert(3, "difference", (table["python"] - table["r"]).where(table["python"] != table["r"], 0.0))
     table["passed"] = np.isfinite(table["difference"]) & (table["difference"].abs() <= table["tolerance"])
     return table
+
+
+def strain(table: pd.DataFrame) -> pd.Series:
+    """Each difference as a share of its tolerance, and infinite where the check failed."""
+    return (table["difference"].abs() / table["tolerance"]).fillna(0).where(table["passed"], np.inf)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,5 +59,4 @@ class Validation(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON: infinity is the text "inf", and NaN is None."""
-        names = ("passed", "table", "not_checked", "notes", "versions")
-        return plain({name: getattr(self, name) for name in names})
+        return plain(picked(self, "passed", "table", "not_checked", "notes", "versions"))

@@ -9,7 +9,7 @@ import pandas as pd
 from simsens_r.matching.design import Design
 from simsens_r.matching.result import Matching, balance_of, matching_parts
 from simsens_r.report.views.conclusion import conclusion_of
-from simsens_r.runtime.plain import plain
+from simsens_r.runtime.plain import picked, plain
 from simsens_r.runtime.version import __version__
 from simsens_r.study.result import Study, study_parts
 
@@ -26,8 +26,8 @@ def study_record(study: Study) -> dict[str, Any]:
         "conclusion": conclusion_of(study),
         **_matching_and_balance(study.matching, study.balance),
         "sensitivity": {
-            **_picked(sens, "outcome", "test", "alternative", "delta_scale", "method"),
-            **_picked(sens, "n_rows", "n_sets", "n_sets_left_out"),
+            **picked(sens, "outcome", "test", "alternative", "delta_scale", "method"),
+            **picked(sens, "n_rows", "n_sets", "n_sets_left_out"),
             "left_out": sens.left_out.value_counts().to_dict(),
             "alpha": found.alpha,
             "estimate_kind": found.estimate.kind,
@@ -53,7 +53,7 @@ def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> d
         "treatment": arms.name,
         "treated": arms.treated_label,
         "control": arms.control_label,
-        **_picked(matching, "engine", "n_sets", "effective_size", "total_distance", "optimality_gap"),
+        **picked(matching, "engine", "n_sets", "effective_size", "total_distance", "optimality_gap"),
         "n_rows": len(arms.z),
         "unmatched": matching.unmatched.value_counts().to_dict(),
         "structure": matching.structure,
@@ -65,12 +65,8 @@ def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> d
 
 def _design_record(design: Design) -> dict[str, Any]:
     """A matrix of distances or a vector of scores is recorded as "given"."""
-    record = _picked(design, *(field.name for field in dataclasses.fields(design)))
+    record = picked(design, *(field.name for field in dataclasses.fields(design)))
     for name in ("distance", "propensity"):
         if np.ndim(record[name]):
             record[name] = "given"
     return record
-
-
-def _picked(result: object, *names: str) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in names}

@@ -4,10 +4,12 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
 from simsens_r.errors import SimsensError
+from simsens_r.runtime.limits import check_grid
 
 Seed = int | np.random.Generator | None
 SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}  # the signs that an `alternative` tests
@@ -60,14 +62,26 @@ def odds_ratio(name: str, value: object) -> float:
     return result
 
 
-def odds_ratios(name: str, values: object) -> list[float]:
-    """One odds ratio or several, as a list that is not empty."""
+def several(name: str, values: object) -> list[Any]:
+    """One value or several, as a list that is not empty."""
     if isinstance(values, np.ndarray):
         values = values.tolist()
     listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     if not listed:
-        raise SimsensError(f"`{name}` is empty. Give at least one odds ratio.")
-    return [odds_ratio(name, value) for value in listed]
+        raise SimsensError(f"`{name}` is empty. Give at least one value.")
+    return listed
+
+
+def grid(name: str, values: object) -> list[float]:
+    """One number or several, as a list that is neither empty nor too long."""
+    listed = [values] if isinstance(values, dict) else several(name, values)
+    check_grid(len(listed))
+    return [number(name, value) for value in listed]
+
+
+def odds_ratios(name: str, values: object) -> list[float]:
+    """One odds ratio or several, as a list that is not empty."""
+    return [odds_ratio(name, value) for value in several(name, values)]
 
 
 def whole(name: str, value: object, *, least: int = 1) -> int:

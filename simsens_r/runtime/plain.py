@@ -25,3 +25,8 @@ def plain(value: Any) -> Any:
         number = float(value)
         return number if math.isfinite(number) else None if math.isnan(number) else str(number)
     return None if value is None or value is pd.NA else str(value)
+
+
+def picked(result: object, *names: str) -> dict[str, Any]:
+    """The named attributes of `result`, for a record."""
+    return {name: getattr(result, name) for name in names}

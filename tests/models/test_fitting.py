@@ -70,7 +70,7 @@ def test_the_coefficients_standard_errors_are_the_larger_of_clustered_and_classi
     assert cal.effect().coefficients["shift_std_error"].to_numpy() == pytest.approx(
         np.maximum(clustered, classical)[:2]
     )
-    assert calibration_parts(cal).analysis.data.std_error == pytest.approx(clustered[2])
+    assert calibration_parts(cal).data.std_error == pytest.approx(clustered[2])
 
 
 @pytest.mark.parametrize("method", ["em", "em_r", "moment"])
@@ -111,9 +111,7 @@ def test_em_r_is_held_to_half_a_standard_error():
     cal = calibrated(study(600, log_odds=2, shift=2, size=2), method="em_r")
     with pytest.warns(ss.SimsensWarning, match="half a standard error"):
         effect = cal.effect(log_odds=2, shift=2)
-    assert (
-        0.5 < (effect.moment_estimate - effect.estimate) / calibration_parts(cal).analysis.data.std_error < 1
-    )
+    assert 0.5 < (effect.moment_estimate - effect.estimate) / calibration_parts(cal).data.std_error < 1
 
 
 def test_no_caution_where_the_likelihood_is_right():

@@ -45,9 +45,7 @@ def test_the_three_measures_by_brute_force(data):
     cal = calibrated(data, "abcf")
     table = cal.importance(**POINT, groups={"ac": ["a", "c"]})
     weight = (
-        calibration_parts(cal)
-        .analysis.fit(read_confounder(None, POINT["distribution"]).at(1, 1))
-        .posterior.ravel()
+        calibration_parts(cal).fit(read_confounder(None, POINT["distribution"]).at(1, 1)).posterior.ravel()
     )
     long = pd.concat([data.assign(u=u) for u in (0, 1, 2)], ignore_index=True)
     long = long.assign(p=long["f"] == "p", q=long["f"] == "q", one=1)

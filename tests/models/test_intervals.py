@@ -32,7 +32,7 @@ def test_the_interval_is_that_of_refitting_copies_of_whole_sets(method):
     sets, singles = [rows for _, rows in data.groupby("set")], data[data["set"].isna()]
     estimates = []
     for draw in range(19):
-        rng = np.random.default_rng([calibration_parts(cal).analysis.bootstrap.seed, draw])
+        rng = np.random.default_rng([calibration_parts(cal).bootstrap.seed, draw])
         copies = [sets[i].assign(set=str(k)) for k, i in enumerate(rng.integers(len(sets), size=len(sets)))]
         copies.append(singles.iloc[rng.integers(len(singles), size=len(singles))])
         estimates.append(calibrated(pd.concat(copies), method=method).effect(**POINT).estimate)
@@ -87,9 +87,9 @@ def test_the_default_frontier_falls_and_is_kept():
     assert table["reliable"].all()
     table["shift"] = 0.0
     copy = pickle.loads(pickle.dumps(cal))
-    copy._analysis.bootstrap._known.clear()
+    calibration_parts(copy).bootstrap._known.clear()
     assert (copy.frontier()["shift"] > 0).all()
-    assert not copy._analysis.bootstrap._known
+    assert not calibration_parts(copy).bootstrap._known
 
 
 def test_a_frontier_for_a_graded_confounder():

@@ -1,6 +1,6 @@
 """Estimates, intervals and the frontier for checked arguments, each with the cautions that it needs."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,14 +8,16 @@ import pandas as pd
 
 from simsens_r.errors import SimsensError
 from simsens_r.models.calibration.bootstrap import Bootstrap, percentile
-from simsens_r.models.calibration.confounder import NO_CONFOUNDER, Confounder
+from simsens_r.models.calibration.confounder import LARGEST_LOG_ODDS, NO_CONFOUNDER, Confounder
 from simsens_r.models.calibration.fitting import Fit, fit
 from simsens_r.models.calibration.frontier import crossing
+from simsens_r.models.calibration.importance import group_labels, importance_table
 from simsens_r.models.calibration.model_data import ModelData
 from simsens_r.runtime.progress import progress
 
 _TOLERANCE = 1e-10
 _POINTS = 10
+MAX_SUBSETS = 1024
 _ONLY_MOMENT = (
     "The likelihood finds no shift that brings the interval to 0, but the method of moments would. "
     'Use `method="moment"`.'
@@ -52,11 +54,13 @@ class CalibratedEffect:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The computations behind a `Calibration`. Nothing here warns: the cautions are returned."""
+    """What the package reads of a `Calibration`. Nothing here warns: the cautions are returned."""
 
     data: ModelData
     bootstrap: Bootstrap
     tail: float
+    treatment: str
+    _shares: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
     _points: dict[Confounder, tuple[tuple[float, ...], tuple[str, ...]]] = field(default_factory=dict)
 
     def fit(self, confounder: Confounder, method: str | None = None) -> Fit:
@@ -165,10 +169,13 @@ class Analysis:
         at = self.effect(replace(confounder, shift=shift))
         return (shift, at.estimate, at.ci_low, at.ci_high, at.moment_estimate), at.notes
 
-    def frontier(self, confounder: Confounder, log_odds: Sequence[object] | None = None) -> pd.DataFrame:
+    def frontier(
+        self, confounder: Confounder = NO_CONFOUNDER, log_odds: Sequence[object] | None = None
+    ) -> pd.DataFrame:
         """A row for each of `log_odds`. The cautions, each with where it holds, are in `attrs["notes"]`."""
-        ties = self.default_log_odds(confounder) if log_odds is None else log_odds
-        points = [confounder.at(tie, 0) for tie in ties]
+        if not self.bootstrap.n_boot:
+            raise SimsensError("The frontier is where an interval reaches 0, so `n_boot=` must be above 0.")
+        points = [confounder.at(tie, 0) for tie in log_odds or self.default_log_odds(confounder)]
         rows, places = [], dict[str, list[str]]()
         with progress("Frontier", len(points)) as advance:
             for point in points:
@@ -188,3 +195,61 @@ class Analysis:
             for note, where in places.items()
         )
         return table
+
+    def marked(self, confounder: Confounder = NO_CONFOUNDER) -> Confounder | None:
+        """The frontier's point nearest to log odds 1, a reliable one if any is. Summaries describe it."""
+        if not self.bootstrap.n_boot or (table := crossed(self.frontier(confounder))).empty:
+            return None
+        best = table.iloc[np.lexsort(((table["log_odds"] - 1).abs(), ~table["reliable"]))[0]]
+        return confounder.at(best["log_odds"], best["shift"])
+
+    def coefficients(self, confounder: Confounder) -> pd.DataFrame:
+        """The covariates' coefficients beside this confounder."""
+        return self.data.coefficients(self.fit(confounder))
+
+    def beyond(self, coefficients: pd.DataFrame) -> tuple[pd.Index, list[str]]:
+        """The covariates whose coefficients, in size, lie on or beyond the frontier; and further cautions.
+
+        The frontier falls as the log odds rise, so its own points settle most covariates. For the others it
+        is found at the covariate's log odds.
+        """
+        known, sizes = self.frontier(), coefficients[["log_odds", "shift"]].abs().dropna()
+        ties, shifts = known["log_odds"], known["shift"].abs()
+        beyond, notes = [], []
+        for tie, shift in sizes.to_numpy():
+            within = ((tie <= ties) & (shift < shifts)).any()
+            past = ((tie >= ties) & (shift >= shifts)).any()
+            if within == past:
+                own = self.frontier(log_odds=(min(tie, LARGEST_LOG_ODDS),))
+                past = shift >= abs(own["shift"].iloc[0])
+                notes += own.attrs["notes"]
+            beyond.append(past)
+        return sizes.index[np.array(beyond, bool)], notes
+
+    def importance(
+        self, confounder: Confounder, groups: object = None, max_subsets: int = MAX_SUBSETS
+    ) -> pd.DataFrame:
+        """The shares of R², with their cautions in `attrs["notes"]`."""
+        labels = group_labels(self.data.terms, groups)
+        key = (confounder, tuple(labels), max_subsets)
+        if key not in self._shares:
+            fit = self.fit(confounder)
+            table, notes = importance_table(
+                self.data,
+                confounder,
+                fit.posterior,
+                method=self.bootstrap.method,
+                labels=labels,
+                treatment=self.treatment,
+                max_subsets=max_subsets,
+                seed=self.bootstrap.seed,
+                n_jobs=self.bootstrap.n_jobs,
+            )
+            table.attrs["notes"] = (*self.cautions(confounder, fit)[1], *notes)
+            self._shares[key] = table
+        return self._shares[key].copy()
+
+
+def crossed(frontier: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a frontier at which there is a shift to find, and the data allow it."""
+    return frontier[np.isfinite(frontier["shift"]) & (frontier["shift"] != 0)]

@@ -12,15 +12,13 @@ from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import matched_sample
 from simsens_r.models.calibration.bootstrap import Bootstrap
 from simsens_r.models.calibration.confounder import NO_CONFOUNDER, read_confounder
-from simsens_r.models.calibration.estimates import Analysis, CalibratedEffect
+from simsens_r.models.calibration.estimates import MAX_SUBSETS, Analysis, CalibratedEffect
 from simsens_r.models.calibration.fitting import METHODS
 from simsens_r.models.calibration.model_data import model_data
-from simsens_r.models.calibration.parts import MAX_SUBSETS, CalibrationParts
-from simsens_r.models.grid import grid
-from simsens_r.runtime.arguments import Seed, flag, generator, one_of, proportion, whole
+from simsens_r.runtime.arguments import Seed, flag, generator, grid, one_of, proportion, whole
 from simsens_r.runtime.display import Displayed, draw
 from simsens_r.runtime.parallel import checked_jobs
-from simsens_r.runtime.plain import plain
+from simsens_r.runtime.plain import picked, plain
 
 _ENOUGH_SETS = 50
 
@@ -43,7 +41,7 @@ class Calibration(Displayed):
     n_sets: int
     left_out: pd.Series
     notes: tuple[str, ...]
-    _parts: CalibrationParts
+    _parts: Analysis
 
     def __repr__(self) -> str:
         return (
@@ -60,7 +58,7 @@ class Calibration(Displayed):
         distribution: Mapping[float, float] | None = None,
     ) -> CalibratedEffect:
         """The effect, its interval and the covariates' coefficients, allowing for this confounder."""
-        result = self._parts.analysis.effect(read_confounder(prevalence, distribution).at(log_odds, shift))
+        result = self._parts.effect(read_confounder(prevalence, distribution).at(log_odds, shift))
         warn_each(result.notes)
         return result
 
@@ -104,26 +102,27 @@ class Calibration(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The frontier at prevalence 0.5 and the comparison at one point of it, for strict JSON."""
-        unconfounded = self._parts.analysis.effect(NO_CONFOUNDER)
+        unconfounded = self._parts.effect(NO_CONFOUNDER)
         frontier = self._parts.frontier() if self.n_boot else None
         point = self._parts.marked()
         importance = None if point is None else self._parts.importance(point)
         tables = [table for table in (frontier, importance) if table is not None]
-        settings = ["outcome", "treatment", "method", "n_boot", "confidence_level", "n_rows", "n_sets"]
         record = {
-            **{name: getattr(self, name) for name in settings},
+            **picked(
+                self, "outcome", "treatment", "method", "n_boot", "confidence_level", "n_rows", "n_sets"
+            ),
             "left_out": self.left_out.value_counts().to_dict(),
             "unconfounded": _record(unconfounded),
             "prevalence": NO_CONFOUNDER.prevalence,
             "frontier": [] if frontier is None else frontier,
-            "point": None if point is None else _record(self._parts.analysis.effect(point)),
+            "point": None if point is None else _record(self._parts.effect(point)),
             "importance": [] if importance is None else importance.reset_index(),
             "notes": [*self.notes, *unconfounded.notes, *(n for t in tables for n in t.attrs["notes"])],
         }
         return plain(record)
 
 
-def calibration_parts(cal: Calibration) -> CalibrationParts:
+def calibration_parts(cal: Calibration) -> Analysis:
     """The record behind `cal`, which is no part of the public interface."""
     return cal._parts
 
@@ -135,9 +134,7 @@ def _warned(table: pd.DataFrame) -> pd.DataFrame:
 
 def _record(effect: CalibratedEffect) -> dict[str, Any]:
     names = ["log_odds", "shift", "estimate", "ci_low", "ci_high", "std_error", "converged"]
-    return {name: getattr(effect, name) for name in names} | {
-        "coefficients": effect.coefficients.reset_index()
-    }
+    return picked(effect, *names) | {"coefficients": effect.coefficients.reset_index()}
 
 
 def calibrate(
@@ -197,7 +194,7 @@ def calibrate(
     if 0 < n_boot < 2.5 / tail - 1:
         notes.append(f"With only {n_boot} bootstrap draws the intervals' ends are rough. Raise `n_boot=`.")
     warn_each(cautions)
-    analysis = Analysis(data, Bootstrap(data.rows, method, max_iterations, n_boot, seed, n_jobs), tail)
+    bootstrap = Bootstrap(data.rows, method, max_iterations, n_boot, seed, n_jobs)
     treatment = matching_parts(matching).treatment.name
     return Calibration(
         outcome=sample.outcome,
@@ -209,5 +206,5 @@ def calibrate(
         n_sets=len(sample.labels),
         left_out=sample.left_out,
         notes=(*cautions, *notes),
-        _parts=CalibrationParts(analysis, treatment),
+        _parts=Analysis(data, bootstrap, tail, treatment),
     )

@@ -9,19 +9,17 @@ from simsens_r.columns.covariates import Covariates
 from simsens_r.columns.outcome import read_outcome
 from simsens_r.columns.roles import read_labels
 from simsens_r.errors import SimsensError
-from simsens_r.files.frames import find_column
+from simsens_r.files.frames import find_column, listing
 from simsens_r.matching.sets import SetAssignment
 from simsens_r.numerics.regression import CERTAIN, logistic, spanning_basis
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
-_NAMED = 10
 _ALL_BUT_SURE = 15.0  # log odds of three million to one
 
 
 def name_some(labels: list[str]) -> str:
     """The first few subclasses by name, for a message."""
-    more = f" and {len(labels) - _NAMED:,} more" if len(labels) > _NAMED else ""
-    return f"subclass{'es' * (len(labels) > 1)} {', '.join(map(repr, labels[:_NAMED]))}{more}"
+    return f"subclass{'es' * (len(labels) > 1)} {listing(labels, 10)}"
 
 
 def read_frequencies(frame: pd.DataFrame, count: Hashable | None) -> FloatArray:

@@ -15,7 +15,6 @@ from simsens_r.columns.outcome import Kind, read_outcome
 from simsens_r.columns.roles import read_treatment
 from simsens_r.errors import SimsensError, warn, warn_each
 from simsens_r.files.frames import as_frame
-from simsens_r.models.grid import grid
 from simsens_r.models.subclasses.closed_form import Assumptions, estimate
 from simsens_r.models.subclasses.counts import (
     complete_subclasses,
@@ -25,11 +24,11 @@ from simsens_r.models.subclasses.counts import (
     read_frequencies,
     tabulate,
 )
-from simsens_r.runtime.arguments import number, proportion, whole
+from simsens_r.runtime.arguments import grid, number, proportion, whole
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.display import Displayed
 from simsens_r.runtime.limits import check_grid
-from simsens_r.runtime.plain import plain
+from simsens_r.runtime.plain import picked, plain
 
 Parameter = float | Iterable[float] | Mapping[Hashable, float]
 _PARAMETERS = ("treatment_odds", "control_outcome_odds", "treated_outcome_odds", "prevalence")
@@ -92,12 +91,7 @@ class SubclassSensitivity(Displayed):
         weights = sizes.sum(0) / sizes.sum()
         control, treated = map(float, risks @ weights)
         half = NormalDist().inv_cdf((1 + self.confidence_level) / 2) * error
-        parts = {
-            "weight": weights,
-            "treated": risks[1],
-            "control": risks[0],
-            "difference": risks[1] - risks[0],
-        }
+        parts = pd.DataFrame({"weight": weights, "treated": risks[1], "control": risks[0]}, self.counts.index)
         return SubclassEffect(
             treated=treated,
             control=control,
@@ -105,7 +99,7 @@ class SubclassSensitivity(Displayed):
             std_error=error,
             ci_low=max(-1.0, treated - control - half),
             ci_high=min(1.0, treated - control + half),
-            by_subclass=pd.DataFrame(parts, index=self.counts.index),
+            by_subclass=parts.assign(difference=risks[1] - risks[0]),
         )
 
     def table(
@@ -127,14 +121,11 @@ class SubclassSensitivity(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The counts, the effect with no confounder and the default `table`, for strict JSON."""
-        unconfounded = self.effect()
         record = {
-            "outcome": self.outcome,
-            "treatment": self.treatment,
-            "confidence_level": self.confidence_level,
+            **picked(self, "outcome", "treatment", "confidence_level"),
             "counts": self.counts.reset_index(),
             "left_out": self.left_out.value_counts().to_dict(),
-            "unconfounded": {name: getattr(unconfounded, name) for name in _RESULTS},
+            "unconfounded": picked(self.effect(), *_RESULTS),
             "table": self.table(),
             "notes": self.notes,
         }
@@ -213,11 +204,8 @@ def subclass_sensitivity(
         )
     frame = as_frame(data)
     arms, y = read_treatment(frame, treatment, treated), read_outcome(frame, outcome)
-    read = (
-        None
-        if covariates is None
-        else read_covariates(frame, covariates, exclude=(treatment, outcome, count))
-    )
+    exclude = (treatment, outcome, count)
+    read = None if covariates is None else read_covariates(frame, covariates, exclude=exclude)
     roles = [arms.name, y.name, *(str(name) for name in (subclass, count) if name is not None)]
     roles += [] if read is None else dict.fromkeys(map(str, read.sources))
     if twice := [name for name in roles if roles.count(name) > 1]:

@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 
 from simsens_r.errors import SimsensError
 from simsens_r.models.calibration.confounder import Confounder, read_confounder
-from simsens_r.models.calibration.parts import crossed
+from simsens_r.models.calibration.estimates import crossed
 from simsens_r.models.calibration.result import Calibration, calibration_parts
-from simsens_r.models.grid import grid
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.labels import PointLabels, plain_label
 from simsens_r.report.formatting import figure, given, percent
-from simsens_r.runtime.arguments import whole
+from simsens_r.runtime.arguments import grid, whole
 
 _DOUBTFUL: dict[str, Any] = {"marker": "x", "color": "black", "ls": "", "label": "Not reliable", "zorder": 4}
 
@@ -69,7 +68,7 @@ def calibration_plot(
         ax.add_artist(PointLabels(ax, list(named.index), named.to_numpy()[:, :2]))
 
     remarks = []
-    if parts.analysis.margin() == 0:
+    if parts.margin() == 0:
         remarks.append("The interval holds 0 with no confounder.")
     elif point is None and not (frontier if log_odds is None else own)["reliable"].all():
         remarks.append('The likelihood is not reliable here. Use method="moment".')
@@ -110,9 +109,7 @@ def prevalence_plot(
             log_odds, shift = point.log_odds, point.shift
         if not shift or not np.isfinite(shift):
             raise SimsensError("The frontier has no such point to draw. Give `log_odds=` and `shift=`.")
-    effects = [
-        parts.analysis.effect(one.at(1.0 if log_odds is None else log_odds, shift)) for one in confounders
-    ]
+    effects = [parts.effect(one.at(1.0 if log_odds is None else log_odds, shift)) for one in confounders]
     p, estimate, low, high = np.array([(e.prevalence, e.estimate, e.ci_low, e.ci_high) for e in effects]).T
     if cal.n_boot:
         label = f"{percent(cal.confidence_level)} confidence interval"

@@ -184,9 +184,7 @@ def _mark_ends(plane: _Plane, gamma: float, delta: float) -> None:
     top, right = (min(gamma, across.infinity), up.infinity), (across.infinity, delta)
     ax.plot(*zip(top, right, strict=True), "o", color="black", ms=5, clip_on=False, zorder=3)
     style: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "annotation_clip": False}
-    ha, va = (
-        "left" if across.place(gamma) < 0.08 else "center",
-        "bottom" if up.place(delta) < 0.1 else "center",
-    )
+    ha = "left" if across.place(gamma) < 0.08 else "center"
+    va = "bottom" if up.place(delta) < 0.1 else "center"
     ax.annotate(f"Γ = {threshold(gamma)}", top, (0, 5), ha=ha, va="bottom", **style)
     ax.annotate(f"Δ = {threshold(delta)}", right, (6, 0), ha="left", va=va, rotation=90, **style)

@@ -1,6 +1,5 @@
 """The calibration plot at each point of the frontier, as frames for the report's slider to choose among."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +8,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from simsens_r.models.calibration.parts import crossed
+from simsens_r.models.calibration.estimates import crossed
 from simsens_r.models.calibration.result import Calibration, calibration_parts
 from simsens_r.report.figures.catalogue import draw_figure, figure_size
-from simsens_r.report.formatting import figure, given, percent
+from simsens_r.report.formatting import figure, interval
 from simsens_r.report.html.svg import as_svg, blank_axes, elements_of
+from simsens_r.report.views.calibration import ties_of
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,7 @@ def _share_limits(axes: list[Axes]) -> None:
 
 def _reading(cal: Calibration, point: Any) -> str:
     return (
-        f"A confounder that multiplies the odds of treatment by {figure(math.exp(point.log_odds))} (log odds "
-        f"{given(point.log_odds)}) and {'raises' if point.shift > 0 else 'lowers'} {cal.outcome} by "
-        f"{figure(abs(point.shift))} leaves an effect of {figure(point.estimate)} "
-        f"({percent(cal.confidence_level)} interval {figure(point.ci_low)} to {figure(point.ci_high)})."
+        f"A confounder that {ties_of(cal, point.log_odds, point.shift)} leaves an effect of "
+        f"{figure(point.estimate)} ({interval(cal.confidence_level, point.ci_low, point.ci_high)})."
         + ("" if point.reliable else " This point is not reliable.")
     )

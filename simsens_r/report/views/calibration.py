@@ -41,7 +41,7 @@ def calibration_sentences(cal: Calibration) -> list[str]:
 
 def _findings(cal: Calibration) -> list[str]:
     parts = calibration_parts(cal)
-    plain = parts.analysis.effect(NO_CONFOUNDER)
+    plain = parts.effect(NO_CONFOUNDER)
     opening = (
         f"With no hidden confounder, a regression within {count(cal.n_sets, 'matched set')} puts the effect "
         f"of {cal.treatment} on {cal.outcome} at {figure(plain.estimate)}"
@@ -51,34 +51,39 @@ def _findings(cal: Calibration) -> list[str]:
     limits = interval(cal.confidence_level, plain.ci_low, plain.ci_high)
     sentences = [f"{opening} ({limits}, from {count(cal.n_boot, 'bootstrap draw')} of whole sets)."]
     sentences += plain.notes
-    if parts.analysis.margin() == 0:
+    if parts.margin() == 0:
         return [*sentences, "That interval holds 0 already, so there is nothing for a confounder to explain."]
     frontier, point = parts.frontier(), parts.marked()
-    if point is None and not frontier["reliable"].all():
-        return [
-            *sentences,
-            f"Fitted by {_FITTED_BY[cal.method]}, the model gives no frontier that can be relied on.",
-            *frontier.attrs["notes"],
-        ]
     if point is None:
-        return [
-            *sentences,
-            "No binary confounder that is present in half the population, and multiplies the odds of "
-            f"treatment by up to {figure(math.exp(frontier['log_odds'].max()))}, brings the interval to 0: "
-            f"it would have to explain more than all of the residual variance of {cal.outcome}.",
-            *frontier.attrs["notes"],
-        ]
+        return [*sentences, _no_frontier(cal, frontier), *frontier.attrs["notes"]]
     sentences.append(
         f"In Zhang and Small's model, fitted by {_FITTED_BY[cal.method]}, the interval reaches 0 if a binary "
-        "confounder, present in half the population and unrelated to the covariates, multiplies the odds of "
-        f"treatment by {figure(math.exp(point.log_odds))} (log odds {given(point.log_odds)}) and "
-        f"{'raises' if point.shift > 0 else 'lowers'} {cal.outcome} by {figure(abs(point.shift))}."
+        "confounder, present in half the population and unrelated to the covariates, "
+        f"{ties_of(cal, point.log_odds, point.shift)}."
     )
     importance = parts.importance(point)
     sentences += _against_coefficients(cal, point) + _against_importance(cal, importance)
     # The marked point's own cautions are among the frontier's.
-    own = parts.analysis.effect(point).notes
+    own = parts.effect(point).notes
     return [*sentences, *frontier.attrs["notes"], *(n for n in importance.attrs["notes"] if n not in own)]
+
+
+def ties_of(cal: Calibration, log_odds: float, shift: float) -> str:
+    """What a confounder does to the treatment and to the outcome, as the predicate of a sentence."""
+    return (
+        f"multiplies the odds of treatment by {figure(math.exp(log_odds))} (log odds {given(log_odds)}) and "
+        f"{'raises' if shift > 0 else 'lowers'} {cal.outcome} by {figure(abs(shift))}"
+    )
+
+
+def _no_frontier(cal: Calibration, frontier: pd.DataFrame) -> str:
+    if not frontier["reliable"].all():
+        return f"Fitted by {_FITTED_BY[cal.method]}, the model gives no frontier that can be relied on."
+    return (
+        "No binary confounder that is present in half the population, and multiplies the odds of "
+        f"treatment by up to {figure(math.exp(frontier['log_odds'].max()))}, brings the interval to 0: "
+        f"it would have to explain more than all of the residual variance of {cal.outcome}."
+    )
 
 
 def _against_coefficients(cal: Calibration, point: Confounder) -> list[str]:
@@ -146,7 +151,7 @@ def calibration_tables(cal: Calibration) -> list[tuple[str, pd.DataFrame]]:
     where = "with no confounder"
     if point is not None:
         where = f"beside a confounder with log odds {given(point.log_odds)} and shift {figure(point.shift)}"
-    if parts.analysis.data.names:
+    if parts.data.names:
         tables.append((f"The covariates' coefficients, {where}", parts.coefficients(point or NO_CONFOUNDER)))
     if point is not None:
         tables.append((f"Shares of R-squared, {where}", parts.importance(point)))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from simsens_r.rbridge.doctor import Finding
-from simsens_r.rchecks.result import Validation
+from simsens_r.rchecks.result import Validation, strain
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure
 
@@ -14,10 +14,7 @@ def validation_view(validation: Validation) -> list[Section]:
     """The verdict, and Python's numbers beside R's."""
     table, title = validation.table, "Python beside R"
     if len(table) > _MOST_CHECKS:
-        closest = (
-            (table["difference"].abs() / table["tolerance"]).fillna(0).where(table["passed"], float("inf"))
-        )
-        table = table.loc[closest.nlargest(_MOST_CHECKS).index].sort_index()
+        table = table.loc[strain(table).nlargest(_MOST_CHECKS).index].sort_index()
         title += f": the {_MOST_CHECKS} checks that agree least"
     rows = tuple(
         (
