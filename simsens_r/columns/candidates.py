@@ -1,0 +1,134 @@
+"""Curves and products of the covariates: the terms that adjustment may add, and that balance is checked on.
+
+The choice of terms is our own. It uses ranks, so it does not depend on a covariate's units or its outliers.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from simsens_r.columns.covariates import Covariates
+from simsens_r.numerics.normal import critical_deviate
+from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
+
+Places = slice | IntArray
+
+_MOST_IN_PRODUCTS = 15
+_COMMON = 0.1  # the share of rows that gives one value an indicator
+_MOST_ROWS_SCREENED = 20_000
+_SCREENING_LEVEL = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A function of one or two covariate columns, computed only when it is asked for."""
+
+    name: str  # in words, as in "the share with re74 = 0"
+    sources: tuple[str, ...]
+    _at: Callable[[Places], np.ndarray]
+
+    def values(self, places: Places = slice(None)) -> FloatArray:
+        """Its value in the rows that it was made for, or in some of them."""
+        return np.asarray(self._at(places), float)
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """A covariate column as indices into its distinct values, each with its count and normal score."""
+
+    name: str
+    factor: str | None  # the factor of which it is a level
+    levels: FloatArray
+    counts: IntArray
+    scores: FloatArray
+    codes: np.ndarray
+
+    def normal(self, places: Places) -> FloatArray:
+        return self.scores[self.codes[places]]
+
+
+def candidate_terms(covariates: Covariates, rows: IntArray, tied_to: FloatArray | BoolArray) -> list[Term]:
+    """The terms over `rows` of the data. Products are of the columns most tied to `tied_to`, given by row.
+
+    A column of more than two values gives its normal score, that score squared, a step at each decile, and
+    an indicator of its commonest value if that holds a tenth of the rows.
+    """
+    columns = list(_columns(covariates, rows))
+    curves = [term for column in columns if len(column.levels) > 2 for term in _curves(column)]
+    pairs = combinations(_most_tied(columns, np.asarray(tied_to, float)), 2)
+    return curves + [_product(a, b) for a, b in pairs if a.factor is None or a.factor != b.factor]
+
+
+def _columns(covariates: Covariates, rows: IntArray) -> Iterator[_Column]:
+    """The columns that vary, less the first level of a factor of two, which only mirrors the second."""
+    from scipy.special import ndtri
+
+    factors = [
+        t if kind == "level" else None for t, kind in zip(covariates.terms, covariates.kinds, strict=True)
+    ]
+    for j, (name, factor) in enumerate(zip(covariates.names, factors, strict=True)):
+        if factor is not None and factors.count(factor) == 2 and factors.index(factor) == j:
+            continue
+        levels, codes, counts = _distinct(covariates.matrix[rows, j])
+        if len(levels) > 1:
+            scores = ndtri((counts.cumsum() - (counts - 1) / 2) / (len(rows) + 1))
+            yield _Column(name, factor, levels, counts, scores, codes.astype(np.min_scalar_type(len(levels))))
+
+
+def _distinct(values: FloatArray) -> tuple[FloatArray, np.ndarray, IntArray]:
+    """As `np.unique`, with no sort for the two-valued columns that most wide studies are made of."""
+    low, high = values.min(), values.max()
+    upper = values == high
+    if low < high and (upper | (values == low)).all():
+        return np.array([low, high]), upper, np.bincount(upper)
+    return np.unique(values, return_inverse=True, return_counts=True)
+
+
+def _curves(column: _Column) -> Iterator[Term]:
+    name, codes, levels, n = column.name, column.codes, column.levels, len(column.codes)
+    yield Term(f"the ranks of {name}", (name,), column.normal)
+    yield Term(f"the spread of {name}", (name,), lambda at: column.normal(at) ** 2)
+    commonest = int(column.counts.argmax())
+    deciles = set(np.searchsorted(10 * column.counts.cumsum(), n * np.arange(1, 10)).tolist())
+    if column.counts[commonest] >= _COMMON * n:
+        yield Term(
+            f"the share with {name} = {levels[commonest]:g}", (name,), lambda at: codes[at] == commonest
+        )
+        # A step that cuts off that value alone is the same term.
+        deciles -= {0} if commonest == 0 else {commonest - 1} if commonest == len(levels) - 1 else set()
+    for cut in sorted(deciles - {len(levels) - 1}):
+        yield _step(column, cut)
+
+
+def _step(column: _Column, cut: int) -> Term:
+    words = f"the share with {column.name} above {column.levels[cut]:g}"
+    return Term(words, (column.name,), lambda at: column.codes[at] > cut)
+
+
+def _product(a: _Column, b: _Column) -> Term:
+    words = f"the association of {a.name} with {b.name}"
+    return Term(words, (a.name, b.name), lambda at: a.normal(at) * b.normal(at))
+
+
+def _most_tied(columns: list[_Column], target: FloatArray) -> list[_Column]:
+    """The columns most correlated with `target`: alone or, where that is beyond chance, in a product.
+
+    Without the second, an interaction of two columns with weak effects of their own would never be tried.
+    """
+    if len(columns) <= _MOST_IN_PRODUCTS:
+        return columns
+    places = slice(None, None, -(-len(target) // _MOST_ROWS_SCREENED))
+    scores, target = np.array([column.normal(places) for column in columns]), target[places]
+    scores -= scores.mean(axis=1, keepdims=True)
+    target = (target - target.mean()) / (np.abs(target).max() or 1.0)
+    rest = target - np.linalg.lstsq(scores @ scores.T, scores @ target, rcond=1e-10)[0] @ scores
+    squares, weighted = scores**2, scores * rest
+    with np.errstate(divide="ignore", invalid="ignore"):
+        alone = np.nan_to_num((scores @ target) ** 2 / (squares @ target**2))
+        jointly = np.nan_to_num((weighted @ scores.T) ** 2 / (weighted**2 @ squares.T))
+    np.fill_diagonal(jointly, 0)
+    jointly[jointly < critical_deviate(_SCREENING_LEVEL / len(columns) ** 2) ** 2] = 0
+    order = np.argsort(-np.maximum(alone, jointly.max(axis=1)), kind="stable")
+    return [columns[j] for j in sorted(order[:_MOST_IN_PRODUCTS])]
