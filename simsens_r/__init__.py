@@ -9,6 +9,7 @@ from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.huber import Huber
 from simsens_r.bounds.scores.paired import SignedRank
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity
+from simsens_r.columns.outcome import Survival
 from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import InfeasibleError, RUnavailableError, SimsensError, SimsensWarning
 from simsens_r.files.examples import load_example
@@ -41,6 +42,7 @@ __all__ = [
     "SimsensWarning",
     "Study",
     "SubclassSensitivity",
+    "Survival",
     "Validation",
     "amplify",
     "analyze",

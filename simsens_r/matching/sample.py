@@ -18,31 +18,37 @@ class MatchedSample:
 
     outcome: str
     kind: Kind
-    y: FloatArray
+    y: FloatArray  # the time, for a censored outcome
     z: BoolArray
     codes: IntArray  # indices into `labels`
     labels: tuple[str, ...]
     rows: IntArray  # positions in the data
     left_out: pd.Series  # the reason for every other row of the data, the unmatched included
     n_sets_left_out: int
+    event: BoolArray | None = None  # for a censored outcome, whether each time ends in the event
+    event_name: str | None = None
 
 
-def matched_sample(matching: Matching, outcome: Hashable) -> MatchedSample:
-    """Join `outcome` to the sets, leaving out rows without one and the sets that this breaks."""
+def matched_sample(matching: Matching, outcome: Hashable, *, censored: bool = False) -> MatchedSample:
+    """Join `outcome` to the sets, leaving out rows without one and the sets that this breaks.
+
+    A `Survival` is refused, unless the caller can take a `censored` outcome.
+    """
     if not isinstance(matching, Matching):
         raise SimsensError(
             f"The first argument is a {type(matching).__name__}, and must be a Matching. "
             "Make one with `match` or `Matching.from_sets`."
         )
     parts = matching_parts(matching)
-    read = read_outcome(parts.data, outcome)
-    if read.name == parts.treatment.name:
-        raise SimsensError(f"Column {read.name!r} is both the outcome and the treatment. Name two columns.")
-    if parts.covariates is not None and read.name in map(str, parts.covariates.sources):
-        raise SimsensError(
-            f"Column {read.name!r} is both the outcome and a covariate, and adjusting for an outcome hides "
-            "the effect. Take it out of the covariates."
-        )
+    read = read_outcome(parts.data, outcome, censored=censored)
+    for name in (read.name, read.event_name):
+        if name == parts.treatment.name:
+            raise SimsensError(f"Column {name!r} is both the outcome and the treatment. Name two columns.")
+        if parts.covariates is not None and name in map(str, parts.covariates.sources):
+            raise SimsensError(
+                f"Column {name!r} is both the outcome and a covariate, and adjusting for an outcome hides "
+                "the effect. Take it out of the covariates."
+            )
     z = parts.treatment.z
     sets = parts.assignment.without(np.isnan(read.values), "outcome is missing").two_sided(z)
     rows = np.flatnonzero(sets.codes >= 0)
@@ -50,6 +56,11 @@ def matched_sample(matching: Matching, outcome: Hashable) -> MatchedSample:
         raise SimsensError(
             f"No set has both a treated row and a control with a value of {read.name!r}. "
             "Check that column for missing values."
+        )
+    if read.event is not None and not read.event[rows].any():
+        raise SimsensError(
+            f"No matched row has the event, so there is nothing to compare. Check that {read.event_name!r} "
+            "is 1 for the event and 0 for a censored row."
         )
     return MatchedSample(
         outcome=read.name,
@@ -61,4 +72,6 @@ def matched_sample(matching: Matching, outcome: Hashable) -> MatchedSample:
         rows=rows,
         left_out=sets.left_out(parts.data.index),
         n_sets_left_out=sets.n_sets_left_out,
+        event=None if read.event is None else read.event[rows],
+        event_name=read.event_name,
     )
