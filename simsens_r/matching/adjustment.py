@@ -1,0 +1,131 @@
+"""Covariance adjustment (Rosenbaum 2002): a regression that takes out what inexact matching leaves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simsens_r.columns.candidates import Term, candidate_terms
+from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
+from simsens_r.columns.outcome import Kind
+from simsens_r.errors import SimsensError, warn, warn_each
+from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.sample import MatchedSample
+from simsens_r.numerics.regression import orthogonal_basis
+from simsens_r.numerics.selection import forward_selection, logistic_coefficients, standardised
+from simsens_r.runtime.arrays import FloatArray
+
+_MOST_ROWS_TO_SELECT_ON = 20_000
+_MOST_CANDIDATE_CELLS = 50_000_000
+_ROUNDING = 1e-11  # of the outcome's range, below which residuals are those of a perfect fit
+_LEAST_RISK = 1e-9  # keeps an event's residual above every other row's, under separation too
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The fits of one outcome over the analysed rows. They have a constant, and no set intercepts."""
+
+    terms: tuple[str, ...]  # the covariate columns, and then the curves and products that were added
+    added: tuple[str, ...]
+    design: FloatArray  # a standardised column for each term
+    residuals: FloatArray  # the outcome less its fit without the treatment
+    untreated: FloatArray  # the fit with the treatment, at Z = 0; a probability for an event
+    vectors: FloatArray  # a row for each of an orthogonal basis of the constant and the terms
+
+    @property
+    def n_terms(self) -> int:
+        """The coefficients fitted, beside the constant and the treatment's."""
+        return len(self.terms)
+
+    def residual(self, values: FloatArray) -> FloatArray:
+        """`values` less their least-squares fit on the terms."""
+        return _residual(self.vectors, values)
+
+
+Adjust = bool | CovariateSpec | Adjustment
+
+
+def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) -> Adjustment | None:
+    """The adjustment that the argument `adjust` asks for, or None if there is nothing to adjust for.
+
+    One that is already made passes through, so that a study's test and effect share it.
+    """
+    if isinstance(adjust, Adjustment):
+        return adjust
+    covariates = _covariates(matching, sample, adjust)
+    if covariates is None:
+        return None
+    y, z, event, n = sample.y, sample.z.astype(float), sample.kind is Kind.EVENT, len(sample.y)
+    columns = standardised(np.ascontiguousarray(covariates.matrix[sample.rows].T))
+    added = _selected(covariates, sample, columns)
+    design = np.vstack(
+        [np.ones(n), columns, *(standardised(term.values()[None].copy()) for term in added), z]
+    )
+    basis = orthogonal_basis(design)
+    kept, vectors = basis.kept[1:-1], basis.vectors[:-1]
+    if 2 * len(basis.kept) > n or basis.kept[-1] != len(design) - 1:
+        cause = (
+            f"{n:,} rows are too few to fit them"
+            if 2 * len(basis.kept) > n
+            else "they determine the treatment"
+        )
+        warn(f"No adjustment was made for the covariates, since {cause}. Name fewer with `adjust=`.")
+        return None
+    names = [*covariates.names, *(term.name for term in added)]
+    if event:
+        from scipy.special import expit
+
+        coefficients = logistic_coefficients(basis.vectors, y)
+        untreated = expit(coefficients @ basis.vectors - (basis.to_coefficients @ coefficients)[-1] * z)
+        risk = expit(logistic_coefficients(vectors, y) @ vectors) if np.ptp(y) else y
+        residuals = y - (risk.clip(_LEAST_RISK, 1 - _LEAST_RISK) if np.ptp(y) else risk)
+    else:
+        residuals, own = _residual(vectors, y), _residual(vectors, z)
+        effect = own @ residuals / (own @ own)
+        untreated = y - effect * z - (residuals - effect * own)
+    return Adjustment(
+        terms=tuple(names[i - 1] for i in kept),
+        added=tuple(names[i - 1] for i in kept if i > len(columns)),
+        design=design[kept].T,
+        residuals=residuals,
+        untreated=untreated,
+        vectors=vectors,
+    )
+
+
+def _residual(vectors: FloatArray, values: FloatArray) -> FloatArray:
+    values = values - np.median(values)
+    rest = values - (vectors @ values / len(values)) @ vectors
+    return rest if np.ptp(rest) > _ROUNDING * np.ptp(values) else np.zeros(len(rest))
+
+
+def _covariates(matching: Matching, sample: MatchedSample, adjust: object) -> Covariates | None:
+    parts = matching_parts(matching)
+    if isinstance(adjust, bool | np.bool_):
+        return parts.covariates if adjust else None
+    if not isinstance(adjust, str) and not np.ndim(list(adjust) if isinstance(adjust, set) else adjust):
+        raise SimsensError(
+            f"`adjust` is {adjust!r}, and must be True, False, or the covariates to adjust for."
+        )
+    roles = {parts.treatment.name: "treatment", sample.outcome: "outcome", sample.event_name: "outcome"}
+    others = [column for column in parts.data.columns if str(column) in roles]
+    read = read_covariates(parts.data, adjust, exclude=others)  # type: ignore[arg-type]
+    for name in roles.keys() & set(map(str, read.sources)):
+        raise SimsensError(f"Column {name!r} is the {roles[name]}, so take it out of `adjust`.")
+    warn_each(note for note in read.notes if note not in matching.notes)
+    return read
+
+
+def _selected(covariates: Covariates, sample: MatchedSample, columns: FloatArray) -> list[Term]:
+    """The curves and products that the outcome calls for, chosen on a seeded sample if the study is large."""
+    candidates, n = candidate_terms(covariates, sample.rows, sample.y), len(sample.y)
+    if not candidates or not np.ptp(sample.y):
+        return []
+    most = min(_MOST_ROWS_TO_SELECT_ON, _MOST_CANDIDATE_CELLS // len(candidates))
+    at = slice(None) if n <= most else np.sort(np.random.default_rng(0).choice(n, most, replace=False))
+    y, event = sample.y[at], sample.kind is Kind.EVENT
+    held = np.vstack([np.ones(len(y)), sample.z[at], columns[:, at]])
+    values = np.empty((len(candidates), len(y)))
+    for row, term in zip(values, candidates, strict=True):
+        row[:] = term.values(at)
+    y = y if event else standardised(y[None].copy())[0]
+    return [candidates[i] for i in forward_selection(held, standardised(values), y, event=event)]
