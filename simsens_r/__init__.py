@@ -8,7 +8,8 @@ from simsens_r.bounds.amplification import amplify
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.huber import Huber
 from simsens_r.bounds.scores.paired import SignedRank
-from simsens_r.bounds.sensitivity import Sensitivity, sensitivity
+from simsens_r.bounds.sensitivity import Sensitivity
+from simsens_r.bounds.setup import sensitivity
 from simsens_r.columns.outcome import Survival
 from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import InfeasibleError, RUnavailableError, SimsensError, SimsensWarning

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
-_SAID: ContextVar[tuple[list[str], bool] | None] = ContextVar("said", default=None)
+_SAID: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("said", default=())
 
 
 class SimsensError(Exception):
@@ -30,8 +30,7 @@ class SimsensWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SimsensWarning` that points at the user's own line."""
-    if (gathered := _SAID.get()) is not None:
-        said, aloud = gathered
+    for said, aloud in _SAID.get():
         if message in said:
             return
         said.append(message)
@@ -52,9 +51,9 @@ def warn_each(notes: Iterable[str]) -> None:
 
 @contextmanager
 def gathering(*, aloud: bool = True) -> Iterator[list[str]]:
-    """Yield a list of this thread's warnings within the block. Each is issued once, or not at all."""
+    """Yield a list of this thread's warnings within the block. Each is passed on once, or not at all."""
     said: list[str] = []
-    token = _SAID.set((said, aloud))
+    token = _SAID.set(((said, aloud), *_SAID.get()))
     try:
         yield said
     finally:

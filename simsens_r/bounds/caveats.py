@@ -39,6 +39,10 @@ def _remedy(procedure: Procedure) -> str:
     test, layout = procedure.test, procedure.layout
     if test.has_exact:
         return 'Use `method="exact"`' + ("." if layout.full_matching else " with `delta=inf`.")
+    if layout.kind is Kind.CENSORED:
+        return "Treat a borderline result as not significant."
+    if layout.kind is Kind.EVENT and layout.adjustment is not None:
+        return "Compare it with the unadjusted Mantel-Haenszel test, which has an exact bound."
     if layout.kind is Kind.EVENT:
         return 'Use `test="mantel_haenszel"`, which has an exact bound.'
     if layout.all_pairs:

@@ -94,31 +94,49 @@ class Hypothesis:
         top_sums(self.layout.starts, self.centred, sums)
         return sums
 
-    def _join_large_sets(self, log_delta: float, sums: FloatArray) -> BoolArray:
+    def _join_large_sets(
+        self, scores: FloatArray, response: FloatArray, log_delta: float, sums: FloatArray
+    ) -> BoolArray:
         """Fill in the sums of the sets that are quicker to take by halves, and say which they are."""
         from simsens_r.bounds.kernels.halves import WIDEST_LOG_ODDS, joined_sums
 
         done = np.zeros(len(self.span), bool)
         for i in np.flatnonzero(self.layout.sizes >= _LARGE_SET):
             rows = slice(*self.layout.starts[i : i + 2])
-            q, r = self.centred[rows], self.response[rows]
-            several_values = np.count_nonzero(np.diff(r)) > 1
+            q, r = scores[rows], response[rows]
+            several_values = np.count_nonzero((np.diff(r) != 0) | (np.diff(q) != 0)) > 1
             if several_values and log_delta * (r[-1] - r[0]) <= WIDEST_LOG_ODDS:
                 joined_sums(q, log_delta * (r - (r[0] + r[-1]) / 2), sums[rows])
                 done[i] = True
         return done
+
+    @cached_property
+    def _by_response(self) -> tuple[FloatArray, FloatArray]:
+        """The centred scores and the response, in an order in which the response rises within each set."""
+        order = slice(None) if self.scores.r_rises else np.lexsort((self.response, self.layout.set_of))
+        return self.centred[order], self.response[order]
+
+    def _without_harmless_tilts(self, sums: FloatArray) -> None:
+        """Where the tilt lowers the scores that go with u = 1, the worst confounder leaves the set alone."""
+        layout, harmless = self.layout, sums[:, 0] < 0
+        n, squares = layout.sizes[layout.set_of], self.squares[layout.set_of]
+        share = (np.arange(len(n)) - layout.first[layout.set_of]) / n
+        untilted = np.column_stack((0 * share, share * squares, share * (1 - share) * n / (n - 1) * squares))
+        sums[harmless] = untilted[harmless]
 
     def _sums_at(self, delta: float) -> FloatArray:
         from simsens_r.bounds.kernels.subsets import tilted_sums
 
         if delta == math.inf:
             return self._top_sums
-        layout, latest = self.layout, self._latest
+        latest = self._latest
         if latest is None or latest[0] != delta:
-            check_tilted_size(layout.largest)
-            sums = np.zeros((len(self.z), 3))
-            done = self._join_large_sets(math.log(delta), sums)
-            tilted_sums(self._sets, self.centred, self.response, math.log(delta), done, sums)
+            check_tilted_size(self.layout.largest)
+            sums, (q, r) = np.zeros((len(self.z), 3)), self._by_response
+            done = self._join_large_sets(q, r, math.log(delta), sums)
+            tilted_sums(self._sets, q, r, math.log(delta), done, sums)
+            if not self.scores.r_rises:
+                self._without_harmless_tilts(sums)
             latest = self._latest = (delta, sums)
         return latest[1]
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simsens_r.columns.outcome import Kind
+from simsens_r.matching.adjustment import Adjustment
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 Tau = float | FloatArray  # one effect for all, or one for each row
@@ -24,10 +25,20 @@ def _grouped(values: FloatArray, groups: IntArray, starts: IntArray) -> IntArray
 
 
 class Layout:
-    """Outcomes `y` and treatments `z` in the sets that `codes` number from 0. Each set has both arms."""
+    """Outcomes `y` and treatments `z` in the sets that `codes` number from 0. Each set has both arms.
 
-    def __init__(self, y: FloatArray, z: BoolArray, codes: IntArray, kind: Kind | None = None) -> None:
-        self.y, self.z, self.codes, self.kind = y, z, codes, kind or Kind.of(y)
+    With an `adjustment`, `y` holds its residuals.
+    """
+
+    def __init__(
+        self,
+        y: FloatArray,
+        z: BoolArray,
+        codes: IntArray,
+        kind: Kind | None = None,
+        adjustment: Adjustment | None = None,
+    ) -> None:
+        self.y, self.z, self.codes, self.kind, self.adjustment = y, z, codes, kind or Kind.of(y), adjustment
         self.sizes = np.bincount(codes).astype(np.int64)
         self.treated = np.bincount(codes[z]).astype(np.int64)
         self.starts = np.concatenate(([0], self.sizes.cumsum()))
@@ -67,9 +78,12 @@ class Layout:
         return result
 
     def ordered(self, tau: Tau) -> "Ordered":
-        """The rows in order of y - τZ."""
+        """The rows in order of y - τZ; under adjustment, of the residuals of that."""
         from simsens_r.bounds.kernels.ordered import merge_arms
 
+        if self.adjustment is not None and np.any(tau):
+            taken_off = self.adjustment.residual(np.where(self.z, tau, 0.0))
+            return self.ordered_by(self.y - taken_off, taken_off)
         if isinstance(tau, np.ndarray):
             return self.ordered_by(self.y - tau * self.z, tau)
         y, order = self._y - tau * self._z, np.empty(len(self.y), np.int64)

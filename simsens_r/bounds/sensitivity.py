@@ -1,6 +1,6 @@
-"""`sensitivity`, and the result that answers questions about hidden bias."""
+"""The result that answers questions about hidden bias."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 from math import inf
@@ -15,20 +15,19 @@ from simsens_r.bounds.caveats import caveats
 from simsens_r.bounds.estimates.intervals import estimate_of
 from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of, stronger
-from simsens_r.bounds.layout import Layout
-from simsens_r.bounds.procedure import METHODS, Procedure, resolve_method
+from simsens_r.bounds.procedure import Procedure
 from simsens_r.bounds.results import Bound
-from simsens_r.bounds.scores.registry import named_test, resolve_test
 from simsens_r.bounds.tau import checked_effect
 from simsens_r.bounds.tipping import frontier_deltas, tipping_point
 from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import SimsensError, warn_each
+from simsens_r.matching.adjustment import Adjustment
 from simsens_r.matching.result import Matching, matching_parts
-from simsens_r.matching.sample import MatchedSample, matched_sample
-from simsens_r.runtime.arguments import SIDES, flag, odds_ratio, odds_ratios, one_of, proportion, whole
+from simsens_r.matching.sample import MatchedSample
+from simsens_r.runtime.arguments import SIDES, odds_ratio, odds_ratios, one_of, proportion, whole
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.display import Displayed, draw
-from simsens_r.runtime.limits import check_grid, check_set_size
+from simsens_r.runtime.limits import check_grid
 from simsens_r.runtime.progress import progress
 
 _COLUMNS = ["gamma", "delta", "pvalue", "pvalue_lower", "deviate", "statistic", "expectation", "variance"]
@@ -42,6 +41,11 @@ class SensitivityParts:
     sample: MatchedSample
     procedure: Procedure
 
+    @property
+    def adjustment(self) -> Adjustment | None:
+        """The regression whose residuals are tested, if there is one."""
+        return self.procedure.layout.adjustment
+
     def scores(self) -> FloatArray:
         """Each analysed row's score for no effect against "greater", in the order of `sample`."""
         scores, result = self.procedure.hypothesis(0.0, 1).scores, np.empty(len(self.sample.y))
@@ -53,9 +57,32 @@ class SensitivityParts:
 class Sensitivity(Displayed):
     """A test of an outcome in matched sets, ready to be bounded at any (Γ, Δ). Made by `sensitivity`.
 
-    Γ (`gamma`) is the hidden confounder's odds ratio with treatment, and Δ (`delta`) its odds ratio with
-    the outcome. Both run from 1 to `inf`. `tau` is the effect under the null hypothesis: a number, or one
-    for each row of the data. `alpha` is the level of the test, on which a linear bound depends.
+    Attributes
+    ----------
+    matching : Matching
+        The sets.
+    outcome : str
+        The outcome's column; for a censored outcome, that of its time.
+    test, alternative, delta_scale, method, continuity
+        The options in force, with each "auto" resolved.
+    adjusted : bool
+        Whether the test is of residuals from the covariates.
+    n_rows, n_sets : int
+        The rows and the sets analysed.
+    left_out : Series
+        The reason for each other row of the data.
+    n_sets_left_out : int
+        The sets that lack an arm.
+    notes : tuple of str
+        The warnings that apply.
+
+    Examples
+    --------
+    >>> import simsens_r as ss
+    >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets=["sex", "race"])
+    >>> sens = ss.sensitivity(strata, outcome="wt82_71")
+    >>> sens.tipping_point() < sens.tipping_point(delta=5)
+    True
     """
 
     matching: Matching
@@ -65,6 +92,7 @@ class Sensitivity(Displayed):
     delta_scale: str
     method: str
     continuity: bool
+    adjusted: bool
     n_rows: int
     n_sets: int
     left_out: pd.Series
@@ -79,7 +107,9 @@ class Sensitivity(Displayed):
         )
 
     def _hypotheses(self, tau: Any) -> dict[int, Hypothesis]:
-        effect = checked_effect(tau, matching_parts(self.matching).data.index, self._parts.sample)
+        effect = checked_effect(
+            tau, matching_parts(self.matching).data.index, self._parts.sample, self.adjusted
+        )
         return {side: self._parts.procedure.hypothesis(effect, side) for side in SIDES[self.alternative]}
 
     def _alpha(self, alpha: object) -> float:
@@ -109,7 +139,20 @@ class Sensitivity(Displayed):
     ) -> Bound:
         """The largest and the smallest p-value that a confounder of this strength allows.
 
-        In pairs, `outlying_fraction` of them may have the larger bias `outlying_gamma` (Rosenbaum 1987, §4).
+        Parameters
+        ----------
+        gamma, delta : float
+            The confounder's odds ratios with the treatment and with the outcome, each from 1 to `inf`.
+        tau : float or array
+            The effect under the null hypothesis: one number, or one for each row of the data.
+        alpha : float
+            The level of the test, on which only a linear bound depends.
+        outlying_fraction, outlying_gamma : float
+            In pairs, this share of them may have this larger Γ (Rosenbaum 1987, section 4).
+
+        Returns
+        -------
+        Bound
         """
         bias = checked_bias(
             gamma, delta, outlying_fraction, outlying_gamma, self._parts.procedure.layout.all_pairs
@@ -126,7 +169,22 @@ class Sensitivity(Displayed):
         tau: Any = 0,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The bound for every `gamma` with every `delta`, a row for each, with `delta` varying fastest."""
+        """The bound for every `gamma` with every `delta`.
+
+        Parameters
+        ----------
+        gamma, delta : float or list of float
+            The confounder's odds ratios with the treatment and with the outcome, each from 1 to `inf`.
+        tau : float or array
+            The effect under the null hypothesis: one number, or one for each row of the data.
+        alpha : float
+            The level of the test, on which only a linear bound depends.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, with `delta` varying fastest, and the numbers of a `Bound` as columns.
+        """
         gammas, deltas = odds_ratios("gamma", gamma), odds_ratios("delta", delta)
         check_grid(cells := len(gammas) * len(deltas))
         hypotheses, alpha = self._hypotheses(tau), self._alpha(alpha)
@@ -154,8 +212,24 @@ class Sensitivity(Displayed):
     ) -> Estimate:
         """The range of estimates, and the confidence interval, that a confounder of this strength allows.
 
-        The effect is additive, found by inverting the test; for a 0/1 outcome it is the risk difference
-        among the treated. `alternative="greater"` gives a lower limit alone, and `"less"` an upper one.
+        The effect is one shift for every row, found by inverting the test. For a 0/1 outcome it is the risk
+        difference among the treated, and under adjustment that of `effect`. For an average effect, or for a
+        censored outcome, use `effect`.
+
+        Parameters
+        ----------
+        gamma, delta : float
+            The confounder's odds ratios with the treatment and with the outcome, each from 1 to `inf`.
+        confidence_level : float
+            The least chance that the interval covers the effect.
+        alternative : {"two-sided", "greater", "less"}
+            "greater" gives a lower limit alone, and "less" an upper one.
+        outlying_fraction, outlying_gamma : float
+            In pairs, this share of them may have this larger Γ (Rosenbaum 1987, section 4).
+
+        Returns
+        -------
+        Estimate
         """
         bias = checked_bias(
             gamma, delta, outlying_fraction, outlying_gamma, self._parts.procedure.layout.all_pairs
@@ -169,10 +243,21 @@ class Sensitivity(Displayed):
     def tipping_point(
         self, *, gamma: float | None = None, delta: float | None = None, alpha: float = 0.05, tau: Any = 0
     ) -> float:
-        """The least Γ at which the bound reaches `alpha`, given `delta`; or the least Δ, given `gamma`.
+        """The least Γ at which the bound reaches `alpha`, given Δ; or the least Δ, given Γ.
 
-        With neither, Δ is infinite. The answer is 1 if the result is not significant to begin with, and
-        `inf` if it stays so.
+        Parameters
+        ----------
+        gamma, delta : float, optional
+            The one to hold fixed. With neither, Δ is infinite.
+        alpha : float
+            The level of the test.
+        tau : float or array
+            The effect under the null hypothesis: one number, or one for each row of the data.
+
+        Returns
+        -------
+        float
+            1 if the result is not significant to begin with, and `inf` if no confounder makes it lose that.
         """
         if gamma is not None and delta is not None:
             raise SimsensError(
@@ -190,7 +275,19 @@ class Sensitivity(Displayed):
     def frontier(self, *, alpha: float = 0.05, tau: Any = 0, points: int = 25) -> pd.DataFrame:
         """The (Γ, Δ) at which the bound first reaches `alpha`, from Δ = ∞ to Γ = ∞.
 
-        A result that is not significant to begin with has the one row (1, 1).
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+        tau : float or array
+            The effect under the null hypothesis: one number, or one for each row of the data.
+        points : int
+            How many to find.
+
+        Returns
+        -------
+        DataFrame
+            Columns `gamma` and `delta`. A result that is not significant has the one row (1, 1).
         """
         points = whole("points", points, least=2)
         procedure, (hypothesis, level) = self._parts.procedure, self._leading(tau, alpha, Bias(1.0, 1.0))
@@ -211,7 +308,20 @@ class Sensitivity(Displayed):
     ) -> pd.DataFrame:
         """Each set's share of the statistic, and of the bound's expectation and variance.
 
-        `k` is how many of a set's rows have the confounder in the worst case; with no bias, any would do.
+        Parameters
+        ----------
+        gamma, delta : float
+            The confounder's odds ratios with the treatment and with the outcome, each from 1 to `inf`.
+        tau : float or array
+            The effect under the null hypothesis: one number, or one for each row of the data.
+        alpha : float
+            The level of the test, on which only a linear bound depends.
+
+        Returns
+        -------
+        DataFrame
+            A row for each set. `k` is how many of its rows have the confounder in the worst case; with no
+            bias, any would do.
         """
         bias = Bias(odds_ratio("gamma", gamma), odds_ratio("delta", delta))
         hypothesis, level = self._leading(tau, alpha, bias)
@@ -228,84 +338,24 @@ class Sensitivity(Displayed):
         return pd.DataFrame(columns, index=pd.Index(self._parts.sample.labels, name="set", dtype="string"))
 
     def plot(self, kind: str = "pvalue", *, ax: Any = None, **options: Any) -> Any:
-        """Draw the `"pvalue"` over (Γ, Δ) or the `"interval"` against Γ, and return the matplotlib Axes."""
+        """Draw the bound on the p-value over (Γ, Δ), or the interval against Γ.
+
+        Parameters
+        ----------
+        kind : {"pvalue", "interval"}
+            The figure.
+        ax : matplotlib Axes, optional
+            Where to draw it; by default, a new figure.
+        **options
+            For "pvalue", `alpha`. For "interval", `gamma`, `delta` and `confidence_level`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         return draw(one_of("kind", kind, ("pvalue", "interval")), self, ax=ax, **options)
 
 
 def sensitivity_parts(sens: Sensitivity) -> SensitivityParts:
     """The record behind `sens`, which is no part of the public interface."""
     return sens._parts
-
-
-def _left_out_notes(matching: Matching, sample: MatchedSample) -> tuple[str, ...]:
-    """What the outcome's missing values cost. The matching has already reported its own losses."""
-    rows = int((matching_parts(matching).assignment.codes >= 0).sum()) - len(sample.y)
-    if not rows:
-        return ()
-    sets = matching.n_sets - len(sample.labels)
-    lost = f"{rows:,} matched row{'s' * (rows > 1)}" + (
-        f" and {sets:,} set{'s' * (sets > 1)}" if sets else ""
-    )
-    return (f"Missing values of {sample.outcome!r} leave out {lost}. `left_out` gives each row's reason.",)
-
-
-def check_options(test: object, alternative: object, delta_scale: object, method: object) -> None:
-    """Refuse a word that is none of an option's choices. Whether it fits the design is seen later."""
-    named_test(test)
-    one_of("alternative", alternative, SIDES)
-    one_of("delta_scale", delta_scale, ("rank", "outcome"))
-    one_of("method", method, METHODS)
-
-
-def sensitivity(
-    matching: Matching,
-    *,
-    outcome: Hashable,
-    test: Any = "auto",
-    alternative: str = "greater",
-    delta_scale: str = "rank",
-    method: str = "auto",
-    continuity: bool = False,
-) -> Sensitivity:
-    """Set up the simultaneous sensitivity analysis of Small, Gastwirth, Krieger and Rosenbaum (2009).
-
-    The statistic is T = Σ Z q for scores q. A hidden binary covariate u multiplies the odds of treatment
-    by Γ, and tilts the response r by Δ^(r u). The bound takes the worst u in every set.
-
-    `test` is a name, a `Huber` or `SignedRank`, or a function `f(y, sets)` that returns scores. Under
-    `delta_scale="rank"` r is a rank from 0 to 2, and under `"outcome"` it is the outcome itself. `method` is
-    `"exact"`, `"normal"`, `"linear"` or `"auto"`; `continuity` corrects the last three by half a step.
-
-    >>> import pandas as pd, simsens_r as ss
-    >>> gain = [58, 32, 30, 5, -7, 6, 11, 10]
-    >>> data = pd.DataFrame({"pair": 2 * list(range(8)), "z": 8 * [1] + 8 * [0], "y": gain + 8 * [0]})
-    >>> sens = ss.sensitivity(ss.Matching.from_sets(data, treatment="z", sets="pair"), outcome="y")
-    >>> sens.bound(gamma=1.5)
-    Bound(gamma=1.5, delta=inf, pvalue=0.05785, deviate=1.629, method='exact')
-    >>> sens.estimate(alternative="greater").ci_low
-    5.0
-    """
-    check_options(test, alternative, delta_scale, method)
-    continuity = flag("continuity", continuity)
-    sample = matched_sample(matching, outcome)
-    layout = Layout(sample.y, sample.z, sample.codes, sample.kind)
-    check_set_size(layout.largest)
-    chosen = resolve_test(test, layout)
-    method = resolve_method(method, chosen, layout, continuity)
-    notes = _left_out_notes(matching, sample)
-    warn_each(notes)
-    return Sensitivity(
-        matching=matching,
-        outcome=sample.outcome,
-        test=chosen.name,
-        alternative=alternative,
-        delta_scale=delta_scale,
-        method=method,
-        continuity=continuity,
-        n_rows=len(sample.y),
-        n_sets=len(sample.labels),
-        left_out=sample.left_out,
-        n_sets_left_out=sample.n_sets_left_out,
-        notes=notes,
-        _parts=SensitivityParts(sample, Procedure(layout, chosen, delta_scale, method, continuity)),
-    )

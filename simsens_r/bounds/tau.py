@@ -41,9 +41,15 @@ def _for_each_row(tau: Any, index: pd.Index, sample: MatchedSample) -> FloatArra
     return values
 
 
-def checked_effect(tau: Any, index: pd.Index, sample: MatchedSample) -> Tau:
+def checked_effect(tau: Any, index: pd.Index, sample: MatchedSample, adjusted: bool) -> Tau:
     """`tau` as a float, or as an array over the analysed rows."""
     effect = _for_each_row(tau, index, sample) if pd.api.types.is_list_like(tau) else number("tau", tau)
+    if np.any(effect) and (sample.kind is Kind.CENSORED or (adjusted and sample.kind is Kind.EVENT)):
+        raise SimsensError(
+            f"Only the hypothesis of no effect can be tested for {sample.kind.value}"
+            f"{' under adjustment' * (sample.kind is Kind.EVENT)}. Leave out `tau`, and see `effect` for "
+            "its size."
+        )
     if (
         sample.kind is Kind.EVENT
         and np.any(effect)

@@ -88,10 +88,14 @@ def delta_unit(procedure: Procedure, hypothesis: Hypothesis) -> float:
 def tipping_point(
     procedure: Procedure, hypothesis: Hypothesis, bias: Bias, vary: str, alpha: float
 ) -> tuple[float, Tail]:
-    """The least value of `vary` ("gamma" or "delta") at which the bound reaches `alpha`, and that bound."""
+    """The least value of `vary` at which the bound reaches `alpha`, and that bound.
+
+    `vary` is "gamma", "delta", or "both" for the two kept equal.
+    """
+    names = ("gamma", "delta") if vary == "both" else (vary,)
 
     def tail_at(x: float) -> Tail:
-        return procedure.tail(hypothesis, replace(bias, **{vary: math.exp(x)}), alpha)
+        return procedure.tail(hypothesis, replace(bias, **dict.fromkeys(names, math.exp(x))), alpha)
 
     unit = delta_unit(procedure, hypothesis) if vary == "delta" else 1.0
     crossing = _Crossing(procedure, tail_at, alpha, unit)

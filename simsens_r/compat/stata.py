@@ -15,7 +15,8 @@ from simsens_r.bounds.layout import Layout
 from simsens_r.bounds.procedure import Procedure
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.base import scaled_ranks
-from simsens_r.bounds.sensitivity import SensitivityParts, sensitivity, sensitivity_parts
+from simsens_r.bounds.sensitivity import SensitivityParts, sensitivity_parts
+from simsens_r.bounds.setup import sensitivity
 from simsens_r.compat.saved import Saved
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.result import Matching

@@ -1,5 +1,6 @@
 """Covariance adjustment (Rosenbaum 2002): a regression that takes out what inexact matching leaves."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,17 +99,17 @@ def _residual(vectors: FloatArray, values: FloatArray) -> FloatArray:
     return rest if np.ptp(rest) > _ROUNDING * np.ptp(values) else np.zeros(len(rest))
 
 
-def _covariates(matching: Matching, sample: MatchedSample, adjust: object) -> Covariates | None:
+def _covariates(matching: Matching, sample: MatchedSample, adjust: bool | CovariateSpec) -> Covariates | None:
     parts = matching_parts(matching)
     if isinstance(adjust, bool | np.bool_):
         return parts.covariates if adjust else None
-    if not isinstance(adjust, str) and not np.ndim(list(adjust) if isinstance(adjust, set) else adjust):
+    if not isinstance(adjust, Iterable):
         raise SimsensError(
             f"`adjust` is {adjust!r}, and must be True, False, or the covariates to adjust for."
         )
     roles = {parts.treatment.name: "treatment", sample.outcome: "outcome", sample.event_name: "outcome"}
     others = [column for column in parts.data.columns if str(column) in roles]
-    read = read_covariates(parts.data, adjust, exclude=others)  # type: ignore[arg-type]
+    read = read_covariates(parts.data, adjust, exclude=others)
     for name in roles.keys() & set(map(str, read.sources)):
         raise SimsensError(f"Column {name!r} is the {roles[name]}, so take it out of `adjust`.")
     warn_each(note for note in read.notes if note not in matching.notes)

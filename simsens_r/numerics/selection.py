@@ -43,7 +43,7 @@ def forward_selection(held: FloatArray, candidates: FloatArray, y: FloatArray, *
             scores, variances, floor = _logistic_scores(vectors, candidates, y)
         else:
             residuals = y - (vectors @ y / n) @ vectors
-            noise = residuals @ residuals / (n - len(vectors))
+            noise = float(residuals @ residuals) / (n - len(vectors))
             if noise <= _OWN_SHARE**2 * (y @ y) / n:
                 break
             scores, variances, floor = candidates @ residuals, noise * (n - held_squares), noise * n

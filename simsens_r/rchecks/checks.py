@@ -10,7 +10,8 @@ import pandas as pd
 
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.huber import Huber
-from simsens_r.bounds.sensitivity import Sensitivity, sensitivity, sensitivity_parts
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
+from simsens_r.bounds.setup import sensitivity
 from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import gathering
 from simsens_r.matching.result import Matching

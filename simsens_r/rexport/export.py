@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simsens_r.bounds.sensitivity import Sensitivity, sensitivity, sensitivity_parts
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
+from simsens_r.bounds.setup import sensitivity
 from simsens_r.bounds.summary import GAMMA
 from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import find_column

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from simsens_r.bounds.sensitivity import check_options, sensitivity
+from simsens_r.bounds.setup import check_options, sensitivity
 from simsens_r.bounds.summary import DELTA, GAMMA, summary_of
 from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.columns.outcome import read_outcome

@@ -78,6 +78,11 @@ def estimate_of(procedure: Procedure, bias: Bias, level: float, alternative: str
         raise SimsensError(
             f"The confidence level is {level:g}, and for a one-sided limit it must be over 0.5, such as 0.95."
         )
+    if procedure.layout.kind not in _BY_KIND:
+        raise SimsensError(
+            f"A test of {procedure.layout.kind.value} gives no estimate. `effect` gives the hazard ratio, or "
+            "the risk or the restricted mean at a horizon."
+        )
     kind, ends = _BY_KIND[procedure.layout.kind]
     estimates, limits, notes = ends(procedure, bias, alpha, SIDES[alternative])
     return Estimate(

@@ -8,6 +8,7 @@ import numpy as np
 
 from simsens_r.bounds.layout import Ordered
 from simsens_r.columns.outcome import Kind
+from simsens_r.matching.sample import MatchedSample
 from simsens_r.runtime.arrays import FloatArray
 
 HIGHER_OUTCOME = "Δ is the odds that the row with the confounder has the higher outcome"
@@ -23,6 +24,7 @@ class Scores:
     step: float = 0.0  # one rank or one event, in the units of q
     error: FloatArray | float = 0.0  # how far rounding in the outcomes can move each set's scores
     follows_outcome: bool = True
+    r_rises: bool = True  # whether r, like q, rises within each set
 
     def response(self) -> FloatArray:
         """The response scale r."""
@@ -33,8 +35,8 @@ class Test(ABC):
     """A statistic T = Σ Z q. A subclass gives `name`, `label` and `scores`, and whatever else differs."""
 
     __test__ = False  # for pytest
-    name: ClassVar[str]  # what `test=` takes
-    label: ClassVar[str]  # what a sentence calls it
+    name: str  # what `test=` takes
+    label: str  # what a sentence calls it
     citation: ClassVar[tuple[str, str] | None] = None  # the words that cite its paper, and the reference
     options_type: ClassVar[type | None] = None  # a public class of options, which `test=` takes too
     kinds: ClassVar[tuple[Kind, ...]] = (Kind.NUMERIC, Kind.EVENT)
@@ -46,6 +48,10 @@ class Test(ABC):
 
     def __init__(self, options: Any = None) -> None:
         self.options: Any = self.options_type() if options is None and self.options_type else options
+
+    def outcomes(self, sample: MatchedSample) -> FloatArray:
+        """The numbers that stand for the analysed rows' outcomes."""
+        return sample.y
 
     @abstractmethod
     def scores(self, rows: Ordered) -> Scores:

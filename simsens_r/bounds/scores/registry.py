@@ -18,12 +18,18 @@ _REGISTERED = (
     "paired:SignedRankTest",
     "paired:Sign",
     "events:McNemar",
+    "censored:LogRank",
+    "censored:PrenticeWilcoxon",
 )
 TESTS: dict[str, type[Test]] = {
     test.name: test for test in (resolve_name(f"{__package__}.{entry}") for entry in _REGISTERED)
 }
 # For each kind of outcome, what "auto" means in pairs and in other sets.
-_DEFAULTS = {Kind.NUMERIC: ("signed_rank", "aligned_rank"), Kind.EVENT: 2 * ("mantel_haenszel",)}
+_DEFAULTS = {
+    Kind.NUMERIC: ("signed_rank", "aligned_rank"),
+    Kind.EVENT: 2 * ("mantel_haenszel",),
+    Kind.CENSORED: 2 * ("logrank",),
+}
 
 
 def named_test(test: object) -> Test | None:
