@@ -44,7 +44,7 @@ def matched_sample(matching: Matching, outcome: Hashable, *, censored: bool = Fa
     for name in (read.name, read.event_name):
         if name == parts.treatment.name:
             raise SimsensError(f"Column {name!r} is both the outcome and the treatment. Name two columns.")
-        if parts.covariates is not None and name in map(str, parts.covariates.sources):
+        if parts.covariates is not None and name in set(map(str, parts.covariates.sources)):
             raise SimsensError(
                 f"Column {name!r} is both the outcome and a covariate, and adjusting for an outcome hides "
                 "the effect. Take it out of the covariates."

@@ -27,7 +27,7 @@ def standardised(regressors: FloatArray) -> FloatArray:
 
 def logistic_coefficients(vectors: FloatArray, y: FloatArray) -> FloatArray:
     """The coefficients of a 0/1 outcome's log odds on an orthogonal basis."""
-    return logistic(vectors, 2 * y - 1, np.full(len(y), 1 / len(y)), tolerance=1e-8)[0]
+    return logistic(vectors.T, y > 0.5).coefficients
 
 
 def forward_selection(held: FloatArray, candidates: FloatArray, y: FloatArray, *, event: bool) -> list[int]:

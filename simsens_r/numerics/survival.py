@@ -22,7 +22,7 @@ class LifeTable:
 
     def survival(self) -> FloatArray:
         """The Kaplan-Meier estimate of being free of the event just after each time."""
-        return np.cumprod((self._later() + self.censored) / self.at_risk)
+        return np.cumprod((self._later() + self.censored) / self.at_risk, dtype=np.float64)
 
     def uncensored(self) -> FloatArray:
         """The Kaplan-Meier estimate of being still uncensored just before each time."""
