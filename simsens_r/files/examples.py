@@ -4,18 +4,55 @@ from pathlib import Path
 
 import pandas as pd
 
+from simsens_r.files.labelled import set_variable_labels
 from simsens_r.runtime.arguments import one_of
 
 _PACKAGE = Path(__file__).parents[1]
+_LABELS = {
+    "nhefs": {
+        "qsmk": "quitting smoking",
+        "wt82_71": "weight gain (kg)",
+        "death": "death by 1992",
+        "age": "age (years)",
+        "education": "level of education",
+        "smokeintensity": "cigarettes a day",
+        "smokeyrs": "years of smoking",
+        "exercise": "lack of exercise",
+        "active": "daily inactivity",
+        "wt71": "weight in 1971 (kg)",
+    }
+}
 
 
 def load_example(name: str) -> pd.DataFrame:
-    """An example study. `"nhefs"` follows 1,566 smokers: did quitting (`qsmk`) add weight (`wt82_71`)?
+    """Load an example study.
 
-    >>> load_example("nhefs")["qsmk"].value_counts().tolist()
+    Parameters
+    ----------
+    name : {"nhefs"}
+        `"nhefs"` follows 1,566 smokers from 1971 to 1982. Did quitting (`qsmk`) add weight (`wt82_71`)?
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each person. `attrs["labels"]` says what each column holds.
+
+    References
+    ----------
+    US National Center for Health Statistics. NHANES I Epidemiologic Follow-up Study (NHEFS). The columns
+    are from the table `nhefs_complete` of the Python package causaldata 0.1.5.
+
+    Examples
+    --------
+    >>> nhefs = load_example("nhefs")
+    >>> nhefs["qsmk"].value_counts().tolist()
     [1163, 403]
+    >>> nhefs.attrs["labels"]["wt82_71"]
+    'weight gain (kg)'
     """
-    one_of("name", name, ["nhefs"])
+    one_of("name", name, list(_LABELS))
     # A wheel holds the repository's data/ folder as _data/.
     folder = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent / "data"
-    return pd.read_csv(folder / f"{name}.csv", engine="pyarrow")
+    frame = pd.read_csv(folder / f"{name}.csv", engine="pyarrow")
+    set_variable_labels(frame, _LABELS[name].items())
+    return frame

@@ -1,7 +1,10 @@
-"""Value labels. A column whose every value has one becomes a categorical, and its codes are remembered."""
+"""The labels of variables and of values.
+
+A column whose every value has a label becomes a categorical, and its codes are remembered.
+"""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,28 @@ class _Codes(dict[Hashable, dict[str, float]]):
     def __deepcopy__(self, memo: Any) -> "_Codes":
         # pandas copies `attrs` in every operation, which is slow for a survey's thousands of labels.
         return self
+
+
+class _Labels(dict[Hashable, str]):
+    """The label of each column that has one."""
+
+    def __deepcopy__(self, memo: Any) -> "_Labels":
+        return _Labels(self)  # as good as a deep copy, since text cannot change, and far quicker
+
+
+def set_variable_labels(frame: pd.DataFrame, given: Iterable[tuple[Hashable, object]]) -> None:
+    """Put in `attrs["labels"]` each label, on one line, that says more than its column's name."""
+    tidy = {name: " ".join(text.split()) for name, text in given if isinstance(text, str)}
+    labels = _Labels({name: text for name, text in tidy.items() if name in frame and text not in ("", name)})
+    if labels:
+        frame.attrs["labels"] = labels
+
+
+def variable_labels(frame: pd.DataFrame) -> dict[Hashable, str]:
+    """The labels of the frame's columns. Whatever else a user keeps in `attrs["labels"]` is passed over."""
+    given = frame.attrs.get("labels")
+    pairs = given.items() if isinstance(given, Mapping) else ()
+    return {name: text for name, text in pairs if name in frame and isinstance(text, str) and text.strip()}
 
 
 def number_text(value: Any) -> str:

@@ -10,7 +10,7 @@ from rdata.parser import RObjectType
 
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import listing
-from simsens_r.files.labelled import apply_labels
+from simsens_r.files.labelled import apply_labels, set_variable_labels
 from simsens_r.files.options import ReadOptions
 from simsens_r.runtime import limits
 
@@ -57,7 +57,9 @@ class _Reader:
                 return item.value.decode("latin-1")
 
     def _texts(self, item: Any) -> list[str | None]:
-        return [] if item is None else [self._text(element) for element in item.value]
+        if item is None or item.info.type is not RObjectType.STR:
+            return []
+        return [self._text(element) for element in item.value]
 
     def pairs(self, item: Any) -> dict[str, Any]:
         """A pairlist, in which R keeps a workspace's objects and an object's attributes."""
@@ -80,8 +82,16 @@ class _Reader:
         items = self.items(item)
         limits.check_shape(len(items[0][1].value) if items else 0, len(items))
         names, columns, labels, skipped = [], [], {}, []
+        # The package foreign keeps the variable labels on the frame, and haven and Hmisc on each column.
+        own = self.pairs(item.attributes)
+        listed = self._texts(own.get("var.labels") or own.get("variable.labels"))
+        titles = (
+            dict(zip((name for name, _ in items), listed, strict=True)) if len(listed) == len(items) else {}
+        )
         for name, column in items:
             attributes = self.pairs(column.attributes)
+            if title := self._texts(attributes.get("label")):
+                titles[name] = title[0]
             values = self._column(column, attributes)
             if values is None:
                 skipped.append(name)
@@ -96,6 +106,7 @@ class _Reader:
             notes.append(f"Columns that hold lists or matrices were passed over: {listing(skipped)}.")
         frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
         apply_labels(frame, labels, notes)
+        set_variable_labels(frame, titles.items())
         return frame
 
     def _column(self, column: Any, attributes: dict[str, Any]) -> Any:

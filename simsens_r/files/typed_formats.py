@@ -1,7 +1,9 @@
 """Files that carry their own types: Stata, SPSS, SAS, Parquet and Feather."""
 
+import json
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import pyarrow as pa
 
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import from_arrow
-from simsens_r.files.labelled import apply_labels
+from simsens_r.files.labelled import apply_labels, set_variable_labels
 from simsens_r.files.options import ReadOptions
 from simsens_r.files.text import cells
 from simsens_r.runtime import limits
@@ -50,6 +52,7 @@ def read_statistical(path: Path, kind: str, options: ReadOptions, notes: list[st
         elif stored == "float" and frame[name].dtype.kind == "f":
             frame[name] = cells.widen(frame[name].to_numpy())
     apply_labels(frame, meta.variable_value_labels, notes)
+    set_variable_labels(frame, meta.column_names_to_labels.items())
     return frame
 
 
@@ -125,4 +128,18 @@ def _from_table(table: pa.Table) -> pd.DataFrame:
         if str(dtype).lower() == "float32":
             frame.isetitem(i, cells.widen(frame.iloc[:, i].to_numpy("float32", na_value=float("nan"))))
     frame.attrs = {}
+    set_variable_labels(frame, _arrow_labels(table.schema).items())
     return frame
+
+
+def _arrow_labels(schema: pa.Schema) -> dict[str, object]:
+    """Variable labels, from each field's "label", or from the `attrs` that pandas saves."""
+    labels: dict[str, object] = {}
+    for key in (b"pandas", b"PANDAS_ATTRS"):
+        with suppress(KeyError, TypeError, ValueError):
+            saved = json.loads(schema.metadata[key])
+            labels |= dict(saved.get("attributes", saved)["labels"])
+    for field in schema:
+        if label := (field.metadata or {}).get(b"label"):
+            labels[field.name] = label.decode(errors="replace")
+    return labels

@@ -11,7 +11,7 @@ import pandas as pd
 
 from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import from_arrow, listing
-from simsens_r.files.labelled import label_codes, number_text
+from simsens_r.files.labelled import label_codes, number_text, variable_labels
 from simsens_r.files.output import Inputs, PathLike, as_path, check_output, whole_file
 
 _STATA_WORDS = (
@@ -169,8 +169,24 @@ def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
     ]
     _warn_of_lost_codes(columns)
     table = pd.concat(columns, axis=1).set_axis(_legal_names(frame, "Parquet", str), axis=1)
-    table.attrs = {}
+    labels = _labels_under(list(table.columns), frame)
+    table.attrs = {"labels": labels} if labels else {}
     table.to_parquet(path, index=False)
+
+
+def _labels_under(names: list[str], frame: pd.DataFrame) -> dict[str, str]:
+    """The variable labels, by the names that the columns have in the file."""
+    labels = variable_labels(frame)
+    return {new: labels[old] for old, new in zip(frame.columns, names, strict=True) if old in labels}
+
+
+def _short_labels(names: list[str], frame: pd.DataFrame, program: str, most: int, n_bytes: int) -> list[Any]:
+    """Each column's variable label, cut to the characters and the bytes that the program allows."""
+    labels = _labels_under(names, frame)
+    short = {name: text[:most].encode()[:n_bytes].decode(errors="ignore") for name, text in labels.items()}
+    if cut := [name for name in labels if short[name] != labels[name]]:
+        warn(f"The variable labels of {listing(cut)} are too long for {program}, and were cut short.")
+    return [short.get(name, "") for name in names]
 
 
 def _legal_names(frame: pd.DataFrame, program: str, mend: Callable[[str], str]) -> list[str]:
@@ -228,7 +244,8 @@ def _write_stata(frame: pd.DataFrame, path: Path) -> None:
 
     names = _legal_names(frame, "Stata", lambda name: _identifier(name, _STATA_WORDS))
     table, labels = _with_labels(frame, names)
-    pyreadstat.write_dta(table, str(path), version=14, variable_value_labels=labels)
+    titles = _short_labels(names, frame, "Stata", 80, 320)
+    pyreadstat.write_dta(table, str(path), version=14, column_labels=titles, variable_value_labels=labels)
 
 
 def _write_spss(frame: pd.DataFrame, path: Path) -> None:
@@ -236,7 +253,8 @@ def _write_spss(frame: pd.DataFrame, path: Path) -> None:
 
     names = _legal_names(frame, "SPSS", lambda name: _identifier(name, _SPSS_WORDS))
     table, labels = _with_labels(frame, names)
-    pyreadstat.write_sav(table, str(path), variable_value_labels=labels)
+    titles = _short_labels(names, frame, "SPSS", 255, 255)
+    pyreadstat.write_sav(table, str(path), column_labels=titles, variable_value_labels=labels)
 
 
 _WRITERS = {
