@@ -9,8 +9,9 @@ from simsens_r.rbridge.installation import MissingError
 
 _PURPOSES = {
     "optmatch": "matching with the optmatch engine",
-    "sensitivityfull": "validating a matched study",
-    "senstrat": "validating a stratified study",
+    "sensitivityfull": "a published check of a matched study's bounds",
+    "senstrat": "a published check of a stratified study's bounds",
+    "survival": "a published check of a censored outcome",
     "DOS2": "comparing the signed rank test with R",
 }
 

@@ -1,7 +1,9 @@
 """Where R and rpy2 are, found without starting either, and the commands that install them."""
 
+import contextlib
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,9 +13,10 @@ from pathlib import Path
 
 from simsens_r.errors import RUnavailableError
 
-INSTALL_RPY2 = 'pip install "rpy2>=3.5.17,<3.6"'
-# rpy2 3.6 comes in three parts, and the two that a plain downgrade leaves behind would shadow 3.5.
-REINSTALL_RPY2 = f"pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects && {INSTALL_RPY2} --no-cache-dir"
+# rpy2 3.6 calls functions that R has had since 4.5. rpy2 3.5 does not work on Windows.
+_R_FOR_NEW_RPY2 = (4, 5)
+_NEW_RPY2, _OLD_RPY2 = "rpy2>=3.6", "rpy2>=3.5.17,<3.6"
+_MACOS_HOME = "/Library/Frameworks/R.framework/Resources"
 _INSTALL_R = {"darwin": "brew install r", "win32": "winget install RProject.R"}
 
 
@@ -43,16 +46,30 @@ def _holds_r(home: str) -> bool:
     return (Path(home) / "library" / "base").is_dir()
 
 
+def _usual_homes() -> list[str]:
+    """Where R's own installers put it, which on Windows is not on the PATH."""
+    homes = [_MACOS_HOME] if sys.platform == "darwin" else []
+    if sys.platform == "win32":
+        import winreg
+
+        for root in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
+            with contextlib.suppress(OSError), winreg.OpenKey(root, r"Software\R-core\R") as key:
+                homes.append(winreg.QueryValueEx(key, "InstallPath")[0])
+    return homes
+
+
 def r_home() -> str:
-    """R's home folder: R_HOME if that is set, and otherwise the home of the R on the PATH."""
+    """R's home folder: R_HOME if that is set, or else that of the R on the PATH, or else the usual place."""
     home = os.environ.get("R_HOME")
     if home:
         if _holds_r(home):
             return home
-        unset = "set R_HOME=" if sys.platform == "win32" else "unset R_HOME"
+        unset = "Remove-Item Env:R_HOME" if sys.platform == "win32" else "unset R_HOME"
         raise MissingError(f"R_HOME is {home!r}, and no R is installed there.", unset)
     program = shutil.which("R")
     if program is None:
+        if home := next(filter(_holds_r, _usual_homes()), None):
+            return home
         raise MissingError(
             "R is not installed, or is not on the PATH (R_HOME can name its folder).", install_r()
         )
@@ -68,6 +85,30 @@ def r_home() -> str:
     return home
 
 
+def _r_is_old() -> bool:
+    """Whether the installed R is known to be too old for rpy2 3.6."""
+    try:
+        description = (Path(r_home()) / "library" / "base" / "DESCRIPTION").read_text(encoding="latin-1")
+    except (MissingError, OSError):
+        return False
+    version = re.search(r"^Version: (\d+)\.(\d+)", description, re.MULTILINE)
+    return version is not None and tuple(map(int, version.groups())) < _R_FOR_NEW_RPY2
+
+
+def rpy2_requirement() -> str:
+    """The rpy2 that fits this platform and its R, as pip takes it."""
+    return _OLD_RPY2 if _r_is_old() and sys.platform != "win32" else _NEW_RPY2
+
+
+def install_rpy2(*, again: bool = False) -> str:
+    """The commands that install the right rpy2. `;` joins them, since Windows PowerShell has no `&&`."""
+    commands = [install_r()] if _r_is_old() and sys.platform == "win32" else []
+    if again:
+        # rpy2 3.6 comes in three parts, and the two that a plain downgrade leaves behind would shadow 3.5.
+        commands.append("python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects")
+    return "; ".join([*commands, f'python -m pip install "{rpy2_requirement()}"{" --no-cache-dir" * again}'])
+
+
 def rpy2_version() -> str:
     """The version of the installed rpy2, which is not imported."""
     try:
@@ -75,7 +116,7 @@ def rpy2_version() -> str:
             return metadata.version("rpy2")
     except (ImportError, ValueError):
         pass
-    raise MissingError("The Python package rpy2, which talks to R, is not installed.", INSTALL_RPY2)
+    raise MissingError("The Python package rpy2, which talks to R, is not installed.", install_rpy2())
 
 
 def python_program() -> str:

@@ -37,6 +37,21 @@ class Reply:
     warnings: tuple[str, ...]
 
 
+def _environment() -> dict[str, str]:
+    """This process's, less the bytes that are not text: R's `Sys.getenv`, which rpy2 calls, stops at one."""
+
+    def is_text(value: str) -> bool:
+        return not any("\ud800" <= character <= "\udfff" for character in value)
+
+    environment = {}
+    for name, value in os.environ.items():
+        # A list of folders, such as PATH or R_LIBS, keeps its other entries.
+        entries = list(filter(is_text, value.split(os.pathsep)))
+        if entries and is_text(name) and name not in _HOST_VARIABLES:
+            environment[name] = os.pathsep.join(entries)
+    return environment
+
+
 class _Worker:
     """One worker process, with its pipes, its log and its temporary folder."""
 
@@ -46,7 +61,7 @@ class _Worker:
         self.owner = os.getpid()
         self.scratch = tempfile.mkdtemp(prefix="simsens-r-")
         self.log = Path(self.scratch) / "log"
-        environment = {name: value for name, value in os.environ.items() if name not in _HOST_VARIABLES}
+        environment = _environment()
         # The worker finds modules where this process does, but a stray file in the working folder is not one.
         paths = [path for path in map(str, sys.path) if os.path.isabs(path) and path != os.getcwd()]
         environment.update(R_HOME=home, TMPDIR=self.scratch, PYTHONPATH=os.pathsep.join(paths))
@@ -77,8 +92,8 @@ class _Worker:
         if failure is not None:
             raise MissingError(
                 f"rpy2 {self.rpy2} could not start R ({failure}). It must be built for the R that is "
-                "installed, and rpy2 3.6 does not load on R 4.2.",
-                installation.REINSTALL_RPY2,
+                "installed: rpy2 3.6 for R 4.5 and later, and rpy2 3.5, except on Windows, for an older R.",
+                installation.install_rpy2(again=True),
             )
 
     def ask(self, request: object) -> Any:

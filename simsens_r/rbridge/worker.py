@@ -41,11 +41,14 @@ _PROFILE = "read_first <- function(paths) if (any(file.exists(paths))) source(pa
 
 
 def _start_r() -> Any:
-    # rpy2 parses what Rscript prints, which a profile that prints anything spoils. So the user's profile,
-    # which may say where their packages are, is read only once R is running.
-    named = os.environ.get("R_PROFILE_USER")
-    profiles = [named] if named else [".Rprofile", "~/.Rprofile"]
-    os.environ["R_PROFILE_USER"] = os.devnull
+    # rpy2 parses what Rscript prints, which a profile that prints anything spoils. So the site's profile and
+    # the user's, which may say where the packages are, are read only once R is running.
+    usual = {
+        "R_PROFILE": [os.path.join(os.environ["R_HOME"], "etc", "Rprofile.site")],
+        "R_PROFILE_USER": [".Rprofile", "~/.Rprofile"],
+    }
+    profiles = [[os.environ[name]] if os.environ.get(name) else paths for name, paths in usual.items()]
+    os.environ.update(dict.fromkeys(usual, os.devnull))
     from rpy2 import rinterface as ri
     from rpy2.rinterface_lib import embedded
 
@@ -53,7 +56,8 @@ def _start_r() -> Any:
     # An interactive R would answer a crash with a menu, and wait.
     ri.initr(interactive=False)
     guarded = ri.baseenv["eval"](ri.parse(_GUARD), ri.baseenv)
-    guarded(*map(to_r, (_PROFILE, "read_first", [np.array(profiles)])))
+    for paths in profiles:
+        guarded(*map(to_r, (_PROFILE, "read_first", [np.array(paths)])))
     return guarded
 
 

@@ -1,6 +1,8 @@
 """R or rpy2 absent or broken: a clear error, the doctor's finding, and a next call that works."""
 
+import contextlib
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,6 +26,7 @@ def finding(name):
 def without_r(patch, folder):
     patch.delenv("R_HOME", raising=False)
     patch.setenv("PATH", str(folder))
+    patch.setattr(installation, "_usual_homes", list)
     return "R", "R is not installed", installation.install_r()
 
 
@@ -34,7 +37,7 @@ def wrong_home(patch, folder):
 
 def without_rpy2(patch, folder):
     patch.setitem(sys.modules, "rpy2", None)
-    return "rpy2", "not installed", 'pip install "rpy2>=3.5.17,<3.6"'
+    return "rpy2", "not installed", f'pip install "{installation.rpy2_requirement()}"'
 
 
 def broken_rpy2(patch, folder):
@@ -83,3 +86,50 @@ def test_the_doctor_reports_what_r_has():
 def test_python_is_found_inside_another_program(executable, monkeypatch):
     monkeypatch.setattr(sys, "executable", executable)
     assert installation.python_program().startswith(sys.prefix)
+
+
+def home_of_r(folder, version):
+    (folder / "library" / "base").mkdir(parents=True)
+    (folder / "library" / "base" / "DESCRIPTION").write_text(f"Package: base\nVersion: {version}\n")
+    return str(folder)
+
+
+@pytest.mark.parametrize(
+    ("platform", "version", "first", "requirement"),
+    [
+        ("linux", "4.2.2", "python", "rpy2>=3.5.17,<3.6"),
+        ("darwin", "4.4.3", "python", "rpy2>=3.5.17,<3.6"),
+        ("linux", "4.5.0", "python", "rpy2>=3.6"),
+        ("win32", "4.10.1", "python", "rpy2>=3.6"),
+        ("win32", "4.4.3", "winget", "rpy2>=3.6"),
+    ],
+)
+def test_rpy2_is_chosen_by_the_platform_and_its_r(
+    platform, version, first, requirement, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("R_HOME", home_of_r(tmp_path, version))
+    monkeypatch.setattr(installation, "sys", SimpleNamespace(platform=platform))
+    advice = installation.install_rpy2(again=True)
+    assert advice.startswith(first)
+    assert f'install "{requirement}"' in advice
+    assert "&&" not in advice
+
+
+@pytest.mark.parametrize("platform", ["win32", "darwin"])
+def test_r_is_found_where_its_installer_puts_it(platform, monkeypatch, tmp_path):
+    home = home_of_r(tmp_path, "4.5.1")
+
+    def open_key(root, path):
+        if (root, path) != ("machine", "Software\\R-core\\R"):
+            raise FileNotFoundError
+        return contextlib.nullcontext({"InstallPath": (home, 1)})
+
+    registry = SimpleNamespace(
+        HKEY_CURRENT_USER="user", HKEY_LOCAL_MACHINE="machine", OpenKey=open_key, QueryValueEx=dict.get
+    )
+    monkeypatch.setitem(sys.modules, "winreg", registry)
+    monkeypatch.setattr(installation, "_MACOS_HOME", home if platform == "darwin" else "")
+    monkeypatch.setattr(installation, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.delenv("R_HOME", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert installation.r_home() == home

@@ -152,6 +152,21 @@ def test_a_worker_that_died_between_calls_is_replaced(tmp_path, monkeypatch):
     SESSION.close()
 
 
+@posix
+def test_a_site_profile_that_prints_and_a_byte_that_is_not_text_stop_nothing(tmp_path, monkeypatch):
+    (tmp_path / "site.R").write_text('cat("Welcome, to, the cluster\\n")\noptions(site = 7)\n')
+    monkeypatch.setenv("R_PROFILE", str(tmp_path / "site.R"))
+    monkeypatch.setenv("LC_ALL", "C.UTF-8")
+    monkeypatch.setenv("OWNER", os.fsdecode(b"Ren\xe9"))
+    monkeypatch.setenv("R_LIBS", os.fsdecode(b"/caf\xe9:") + str(tmp_path))
+    SESSION.close()
+    try:
+        assert r('getOption("site")') == 7
+        assert Path(r(".libPaths()")[0]).samefile(tmp_path)
+    finally:
+        SESSION.close()
+
+
 UNGUARDED = """
 import os, sys, time
 from simsens_r.rbridge.session import SESSION
