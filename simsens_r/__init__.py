@@ -12,6 +12,7 @@ from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.bounds.setup import sensitivity
 from simsens_r.columns.outcome import Survival
 from simsens_r.effects.estimate import Estimate
+from simsens_r.effects.result import Effect, effect
 from simsens_r.errors import InfeasibleError, RUnavailableError, SimsensError, SimsensWarning
 from simsens_r.files.examples import load_example
 from simsens_r.files.reading import read_table
@@ -32,6 +33,7 @@ __all__ = [
     "Bound",
     "Calibration",
     "Design",
+    "Effect",
     "Estimate",
     "Huber",
     "InfeasibleError",
@@ -50,6 +52,7 @@ __all__ = [
     "calibrate",
     "compare_designs",
     "compat",
+    "effect",
     "export_r",
     "load_example",
     "match",

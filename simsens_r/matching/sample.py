@@ -75,3 +75,16 @@ def matched_sample(matching: Matching, outcome: Hashable, *, censored: bool = Fa
         event=None if read.event is None else read.event[rows],
         event_name=read.event_name,
     )
+
+
+def left_out_notes(matching: Matching, sample: MatchedSample) -> tuple[str, ...]:
+    """What the outcome's missing values cost. The matching has already reported its own losses."""
+    rows = int((matching_parts(matching).assignment.codes >= 0).sum()) - len(sample.y)
+    if not rows:
+        return ()
+    sets = matching.n_sets - len(sample.labels)
+    lost = f"{rows:,} matched row{'s' * (rows > 1)}" + (
+        f" and {sets:,} set{'s' * (sets > 1)}" if sets else ""
+    )
+    columns = " or ".join(repr(name) for name in (sample.outcome, sample.event_name) if name is not None)
+    return (f"Missing values of {columns} leave out {lost}. `left_out` gives each row's reason.",)
