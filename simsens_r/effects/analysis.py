@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from simsens_r.columns.outcome import Kind
-from simsens_r.effects.caveats import endless, few_sets
+from simsens_r.effects.caveats import endless, few_sets, left_by_matching
 from simsens_r.effects.comparisons import Comparisons
 from simsens_r.effects.estimate import Estimate
 from simsens_r.effects.measures.base import Fit, Setting
@@ -14,7 +14,9 @@ from simsens_r.errors import SimsensError
 from simsens_r.matching.adjustment import Adjustment
 from simsens_r.matching.sample import MatchedSample
 from simsens_r.numerics.normal import critical_deviate, normal_tail
+from simsens_r.numerics.survival import logrank_scores
 from simsens_r.runtime.arguments import SIDES
+from simsens_r.runtime.arrays import FloatArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +50,16 @@ def _critical(alpha: float, alternative: str) -> float:
     return critical_deviate(share)
 
 
+def response_of(sample: MatchedSample) -> FloatArray:
+    """The outcome as one number for each row, which for a censored time is its log-rank score."""
+    return sample.y if sample.event is None else logrank_scores(sample.y, sample.event)
+
+
 class Analysis:
-    """`notes` says where the approximation is in doubt. A measure that cannot use `adjustment` drops it."""
+    """`notes` says where the approximation is in doubt.
+
+    A measure that cannot be adjusted uses `adjustment` only to see how much of it the covariates explain.
+    """
 
     def __init__(self, sample: MatchedSample, request: Request, adjustment: Adjustment | None = None) -> None:
         measure, n = request.measure, len(sample.y)
@@ -69,6 +79,9 @@ class Analysis:
         setting = Setting(sample, comparisons, fit, request.strict, request.horizon or math.inf)
         self.contrast = measure.build(setting)
         self.notes = (*few_sets(comparisons), *self.contrast.cautions)
+        if adjustment is not None and self.adjustment is None:
+            response = response_of(sample) if self.contrast.response is None else self.contrast.response
+            self.notes += left_by_matching(comparisons, response, adjustment, measure.labels[sample.kind])
 
     def estimate(self, gamma: float, level: float, alternative: str = "two-sided") -> Estimate:
         """The range of estimates and the interval, which has one limit for a one-sided `alternative`."""

@@ -1,7 +1,7 @@
 """The weighted average of effects that vary, bounded at Γ. docs/effects.md gives the formulas.
 
-With k = (1 + Γ) / 2Γ, let g(x) be k x for x > 0 and k Γ x otherwise. In a pair the expectation of g(d − a) is
-at most the pair's average effect less a (Fogarty 2020), and any one comparison of a larger set is such a pair.
+With k = (1 + Γ) / 2Γ, let g(x) be k x for x > 0 and k Γ x otherwise. In a pair the expectation of g(d − a)
+is at most the pair's average effect less a (Fogarty 2020). Any one comparison of a larger set is such a pair.
 """
 
 import math
@@ -139,7 +139,7 @@ class EventAverage(Contrast):
             unit,
         )
         self._sides = {side: _Side(comparisons, side * y, strict) for side in (1, -1)}
-        self.cautions = few_events(comparisons, y > 0)
+        self.response, self.cautions = y, few_events(comparisons, y > 0)
 
     def reported(self, value: float) -> float:
         return value * self._unit + 0.0

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from simsens_r.effects.comparisons import Comparisons, Profile
+from simsens_r.effects.comparisons import Comparisons, Differences, Profile
+from simsens_r.matching.adjustment import Adjustment
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
 _FEWEST_SETS = 10
 _FEWEST_TERMS = 3.0
 _FEWEST_EVENTS = 5
 _FEWEST_FOR_A_RATIO = 5.0
+_MOST_LEFT = 0.5  # in standard errors
 _DOUBT = "so the normal approximation behind the effect's interval and p-value is doubtful"
 
 
@@ -51,8 +53,8 @@ def few_events(comparisons: Comparisons, event: BoolArray) -> tuple[str, ...]:
     if min(treated, controls) >= _FEWEST_EVENTS:
         return ()
     return (
-        f"Events are few ({treated:,} among the treated and {controls:,} among the controls), so the effect's "
-        "interval is rough.",
+        f"Events are few ({treated:,} among the treated and {controls:,} among the controls), so the "
+        "effect's interval is rough.",
     )
 
 
@@ -61,22 +63,41 @@ def few_informative(treated: float, controls: float) -> tuple[str, ...]:
     if not treated or not controls:
         arm, ratio = ("controls", "infinite") if treated else ("treated", "0")
         return (
-            f"No event counts for the {arm}, so the ratio is {ratio}. Its one informative limit is a binomial "
-            "one, from the effective number of events in the other arm.",
+            f"No event counts for the {arm}, so the ratio is {ratio}. Its one informative limit is a "
+            "binomial one, from the effective number of events in the other arm.",
         )
     if min(treated, controls) >= _FEWEST_FOR_A_RATIO - 1e-9:
         return ()
     return (
-        f"One arm has the equivalent of fewer than {_FEWEST_FOR_A_RATIO:g} events that count, so the ratio's "
-        "interval is rough, and may be far wider than it need be. `sensitivity` has a sharper test of no effect.",
+        f"One arm has the equivalent of fewer than {_FEWEST_FOR_A_RATIO:g} events that count, so the "
+        "ratio's interval is rough, and may be far wider than it need be. `sensitivity` has a sharper test "
+        "of no effect.",
+    )
+
+
+def left_by_matching(
+    comparisons: Comparisons, response: FloatArray, adjustment: Adjustment, label: str
+) -> tuple[str, ...]:
+    """What to say where the covariates' imbalance predicts a fair part of an unadjusted estimate."""
+    z = comparisons.z.astype(float)
+    own = adjustment.residual(z)
+    untreated = response - z * (own @ response) / (own @ own)
+    treated, controls = comparisons.arm_means(untreated - adjustment.residual(untreated))
+    spread = np.sqrt(comparisons.variance(Differences(comparisons, response).profile))
+    if not spread or abs(left := (treated - controls) / spread) <= _MOST_LEFT:
+        return ()
+    return (
+        f"The {label} cannot be adjusted for the covariates, and what matching leaves of them moves it by "
+        f"about {abs(left):.1f} standard errors, towards {'more' if left > 0 else 'fewer'} events among the "
+        "treated. Its interval does not allow for that; the test of no effect with `adjust=True` does.",
     )
 
 
 def endless(gamma: float) -> str:
     """Why a numeric outcome's interval has no ends."""
-    bias = "" if gamma == 1 else " for so large a Γ"
+    bias = "" if gamma == 1 else " for so large a Γ,"
     return (
-        f"The effect's interval is infinite: the sets are too few, or too unevenly weighted,{bias and bias + ','} "
+        f"The effect's interval is infinite: the sets are too few, or too unevenly weighted,{bias} "
         "to rule out any average. An effect that varies could be vast in the few sets that weigh most. "
         "`sensitivity` gives an interval for an effect that is the same for every row."
     )

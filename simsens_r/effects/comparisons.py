@@ -125,7 +125,8 @@ class _Below:
         """How many keys are below the row's own plus `shift`; their values' total; and out of how many."""
         from simsens_r.effects.sweep import totals_below
 
-        return (*totals_below(*self._sorted, *self._other, self._order, shift), self._sizes)
+        counts, totals = totals_below(*self._sorted, *self._other, self._order, shift)
+        return counts, totals, self._sizes
 
 
 class Differences:
@@ -157,10 +158,10 @@ def fails_first(comparisons: Comparisons, time: FloatArray, event: BoolArray, *,
     """
     key = 2.0 * np.unique(time, return_inverse=True)[1] + ~event
     own, other = (comparisons.treated, comparisons.controls)[:: 1 if treated else -1]
-    listed = 1.0 * (event[own] & (key[own] < key[other]))
+    listed = (event[own] & (key[own] < key[other])).astype(float)
     if comparisons.n_stars == comparisons.n_sets:
         return comparisons.profile(listed)
     later, _, n_other = _Below(comparisons, -key, key, treated)(0.0)
-    _, earlier_events, n_own = _Below(comparisons, key, 1.0 * event, not treated)(0.0)
+    _, earlier_events, n_own = _Below(comparisons, key, event.astype(float), not treated)(0.0)
     means = (event[comparisons.strata_rows[0 if treated else 1]] * later / n_other, earlier_events / n_own)
     return comparisons.profile(listed, *(means if treated else means[::-1]))

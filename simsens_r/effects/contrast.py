@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 from simsens_r.effects.comparisons import Comparisons
+from simsens_r.runtime.arrays import FloatArray
 
 _BOUNDLESS = 1e15  # a Γ from which on the data say nothing that a float can hold
 _PRECISION = 1e-11
@@ -27,6 +28,7 @@ class Contrast(ABC):
     comparisons: Comparisons
     floor = -math.inf  # the least effect there can be
     arms: tuple[float, float] | None = None  # what the treated and the controls show, as matched
+    response: FloatArray | None = None  # the rows' values whose weighted means it compares, if it does
     cautions: tuple[str, ...] = ()
 
     @abstractmethod

@@ -1,14 +1,14 @@
 """`effect`, and the result that bounds an average effect or a ratio."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from simsens_r.columns.outcome import Kind
-from simsens_r.effects.analysis import Analysis, EffectBound, EValue, e_values
+from simsens_r.effects.analysis import Analysis, EffectBound, EValue, e_values, response_of
 from simsens_r.effects.estimate import Estimate
 from simsens_r.effects.measures.registry import Horizon, Request, checked_request
 from simsens_r.errors import SimsensError, gathering, warn_each
@@ -16,7 +16,7 @@ from simsens_r.matching.adjustment import Adjust, Adjustment, adjustment_for
 from simsens_r.matching.result import Matching
 from simsens_r.matching.sample import MatchedSample, left_out_notes, matched_sample
 from simsens_r.runtime.arguments import SIDES, odds_ratio, odds_ratios, one_of, proportion
-from simsens_r.runtime.display import Displayed, draw
+from simsens_r.runtime.display import Displayed, draw, report
 from simsens_r.runtime.limits import check_grid
 
 if TYPE_CHECKING:
@@ -210,6 +210,18 @@ class Effect(Displayed):
             )
         return draw("survival", self, ax=ax, **options)
 
+    def to_dict(self) -> dict[str, Any]:
+        """What printing shows, as values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The options; `estimate`, `ci_low`, `ci_high`, `std_error` and `pvalue` with no hidden bias;
+            `tipping_point` and `table`; each arm's mean or risk in `arms`; `risks` for a 0/1 outcome and
+            `survival` for a censored one; and the `conclusion` and `notes`. Infinity is the text "inf".
+        """
+        return report().effect_record(self)
+
 
 def effect_parts(result: Effect) -> Analysis:
     """The record behind `result`, which is no part of the public interface."""
@@ -289,12 +301,12 @@ def effect(
     one_of("alternative", alternative, SIDES)
     sample = matched_sample(matching, outcome, censored=True)
     request = checked_request(sample.kind, measure=measure, estimand=estimand, horizon=horizon, strict=strict)
-    chosen, adjustment = request.measure, None
     with gathering(aloud=False) as said:
-        if sample.kind in chosen.adjusts:
-            adjustment = adjustment_for(matching, sample, adjust)
-        elif not isinstance(adjust, bool | np.bool_):
-            said.append(f"The {chosen.labels[sample.kind]} cannot be adjusted, and is given as matched.")
+        adjustment = adjustment_for(matching, replace(sample, y=response_of(sample)), adjust)
+    if sample.kind not in request.measure.adjusts:  # then the fit serves only to check what matching leaves
+        named = not isinstance(adjust, bool | np.bool_)
+        label = request.measure.labels[sample.kind]
+        said = [f"The {label} cannot be adjusted, and is given as matched."] if named else []
     result = effect_of(matching, sample, request, adjustment, alternative=alternative, notes=said)
     warn_each(result.notes)
     return result

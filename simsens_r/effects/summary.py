@@ -7,6 +7,7 @@ import pandas as pd
 
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.analysis import Analysis, EValue, e_values
+from simsens_r.effects.curves import Curve, survival_curves, survival_table
 from simsens_r.effects.estimate import Estimate
 from simsens_r.effects.measures.difference import DIFFERENCE
 from simsens_r.effects.measures.risk_ratio import RISK_RATIO
@@ -18,9 +19,9 @@ GAMMA = (1.0, 1.5, 2.0)
 
 @dataclass(frozen=True, eq=False)
 class Risks:
-    """A 0/1 outcome with no hidden bias. The two risks are as matched, and the rest adjusted if the effect is.
+    """A 0/1 outcome with no hidden bias. With no events there is no ratio.
 
-    With no events there is no ratio.
+    The two risks are as matched, and the rest is adjusted if the effect is.
     """
 
     treated: float
@@ -36,6 +37,7 @@ class EffectSummary:
 
     `sign` is 1 where the estimate points the way that "greater" does, −1 for the other way, and 0 for none.
     `arms` has the weighted means, risks or restricted means of the treated and the controls, as matched.
+    `survival` has a censored outcome's curves at round times.
     `notes` has only what the effect's own notes lack.
     """
 
@@ -48,6 +50,7 @@ class EffectSummary:
     table: pd.DataFrame
     arms: tuple[float, float] | None
     risks: Risks | None
+    survival: pd.DataFrame | None
     notes: tuple[str, ...]
 
     @property
@@ -62,6 +65,7 @@ class EffectSummary:
         record |= {"std_error": self.effect.std_error, "pvalue": self.pvalue, "tipping_point": self.gamma}
         record |= {"arms": self.arms and dict(zip(("treated", "control"), self.arms, strict=True))}
         record |= {"table": self.table, "risks": self.risks and _risks_record(self.risks)}
+        record |= {"survival": self.survival}
         return plain(record)
 
 
@@ -88,7 +92,13 @@ def _risks(own: Analysis, level: float) -> Risks:
     )
     found = ratio.estimate(1.0, level) if own.sample.y.any() else None
     treated, control = difference.contrast.comparisons.arm_means(own.sample.y)
-    return Risks(treated, control, difference.estimate(1.0, level), found, found and e_values(found))
+    return Risks(treated, control, difference.estimate(1.0, level), found, e_values(found) if found else None)
+
+
+def curves_of(effect: Effect) -> tuple[Curve, Curve]:
+    """The weighted Kaplan-Meier curves of the treated and the controls. A hazard ratio's have ATT weights."""
+    analysis = effect_parts(effect)
+    return survival_curves(analysis.sample, analysis.request.estimand)
 
 
 def effect_summary(effect: Effect, *, gamma: Iterable[float] = GAMMA, alpha: float = 0.05) -> EffectSummary:
@@ -107,5 +117,6 @@ def effect_summary(effect: Effect, *, gamma: Iterable[float] = GAMMA, alpha: flo
         table=table_of(effect, estimates),
         arms=analysis.contrast.arms,
         risks=_risks(analysis, 1 - alpha) if analysis.sample.kind is Kind.EVENT else None,
+        survival=survival_table(*curves_of(effect)) if analysis.sample.kind is Kind.CENSORED else None,
         notes=next((each.notes for each in estimates if each.notes), ()),
     )

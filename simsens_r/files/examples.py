@@ -8,19 +8,19 @@ from simsens_r.files.labelled import set_variable_labels
 from simsens_r.runtime.arguments import one_of
 
 _PACKAGE = Path(__file__).parents[1]
+_NHEFS = {
+    "qsmk": "quitting smoking",
+    "age": "age (years)",
+    "education": "level of education",
+    "smokeintensity": "cigarettes a day",
+    "smokeyrs": "years of smoking",
+    "exercise": "lack of exercise",
+    "active": "daily inactivity",
+    "wt71": "weight in 1971 (kg)",
+}
 _LABELS = {
-    "nhefs": {
-        "qsmk": "quitting smoking",
-        "wt82_71": "weight gain (kg)",
-        "death": "death by 1992",
-        "age": "age (years)",
-        "education": "level of education",
-        "smokeintensity": "cigarettes a day",
-        "smokeyrs": "years of smoking",
-        "exercise": "lack of exercise",
-        "active": "daily inactivity",
-        "wt71": "weight in 1971 (kg)",
-    }
+    "nhefs": _NHEFS | {"wt82_71": "weight gain (kg)", "death": "death by 1992"},
+    "nhefs_survival": _NHEFS | {"months": "months of follow-up", "died": "death"},
 }
 
 
@@ -29,8 +29,9 @@ def load_example(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"nhefs"}
+    name : {"nhefs", "nhefs_survival"}
         `"nhefs"` follows 1,566 smokers from 1971 to 1982. Did quitting (`qsmk`) add weight (`wt82_71`)?
+        `"nhefs_survival"` follows the same people from 1983 to 1992, with `months` and `died`.
 
     Returns
     -------

@@ -7,6 +7,7 @@ _HOMES = {
     "as_text": "text",
     "as_fragment": "html.notebook",
     "draw_figure": "figures.catalogue",
+    "effect_record": "views.effects",
     "study_page": "html.page",
     "study_record": "record",
 }

@@ -1,7 +1,7 @@
-"""Every measure on real matched studies, against a separate implementation of the formulas in docs/effects.md.
+"""Every measure on real matched studies, against a separate implementation of the same formulas.
 
 Where another program computes the same quantity, the stored value is also that program's: MatchIt's weighted
-differences, R's `mantelhaen.test`, `coxph` and `survfit`, and Fogarty's code for the range of estimates in pairs.
+differences, R's `mantelhaen.test`, `coxph` and `survfit`, and Fogarty's code for the estimates in pairs.
 """
 
 from functools import cache

@@ -50,7 +50,7 @@ def _checked_horizon(horizon: object, kind: Kind) -> float | None:
 def checked_request(
     kind: Kind, *, measure: object, estimand: object, horizon: object, strict: object = False
 ) -> Request:
-    """What the arguments of `effect` ask for. It needs no matching, so it can be called before one is made."""
+    """What the arguments of `effect` ask for. It can be called before there is a matching."""
     name = one_of("measure", measure, ("auto", *MEASURES))
     weights = one_of("estimand", estimand.lower() if isinstance(estimand, str) else estimand, ESTIMANDS)
     time = _checked_horizon(horizon, kind)

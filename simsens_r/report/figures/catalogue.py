@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from simsens_r.errors import SimsensError
 from simsens_r.matching.result import Matching
 from simsens_r.report.figures.calibration import calibration_plot, prevalence_plot
+from simsens_r.report.figures.effects import effect_plot, survival_plot
 from simsens_r.report.figures.interval import interval_plot
 from simsens_r.report.figures.matching import balance_plot, balance_rows, overlap_plot, sizes_plot
 from simsens_r.report.figures.pvalue import pvalue_plot
@@ -18,6 +19,8 @@ from simsens_r.runtime.arguments import did_you_mean
 _PLOTS: dict[str, Callable[..., Axes]] = {
     "pvalue": pvalue_plot,
     "interval": interval_plot,
+    "effect": effect_plot,
+    "survival": survival_plot,
     "balance": balance_plot,
     "overlap": overlap_plot,
     "sizes": sizes_plot,
@@ -29,7 +32,7 @@ _WIDTH, _HEIGHT, _TALL, _ROW = 4.9, 3.7, 4.4, 0.19  # inches, for 10-point type
 
 def figure_size(kind: str, result: object, *, most_rows: int = 120) -> tuple[float, float]:
     """The size in inches that suits the figure and the current size of type."""
-    height = _TALL if kind in ("pvalue", "calibration") else _HEIGHT
+    height = _TALL if kind in ("pvalue", "calibration", "survival") else _HEIGHT
     if kind == "balance" and isinstance(result, Matching):
         height = 1.6 + _ROW * min(max(balance_rows(result), 4), most_rows)
     scale = rcParams["font.size"] / 10
