@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
+from simsens_r.columns.naming import Names
 from simsens_r.columns.roles import Treatment, read_treatment
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.files.frames import as_frame
@@ -171,6 +172,11 @@ class Matching(Displayed):
 def matching_parts(matching: Matching) -> MatchingParts:
     """The record behind `matching`, which is no part of the public interface."""
     return matching._parts
+
+
+def names_of(matching: Matching) -> Names:
+    """What to call the columns of the matching's data, in sentences, tables and figures."""
+    return Names(matching_parts(matching).data)
 
 
 def balance_of(matching: Matching) -> pd.DataFrame | None:

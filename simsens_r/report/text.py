@@ -17,6 +17,7 @@ from simsens_r.report.views.sections import sections_of
 _WIDTH = 100
 _RULE = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 _SPELLED = {"Γ": "Gamma", "Δ": "Delta", "∞": "inf", "λ": "lambda", "δ": "delta", "τ": "tau", "×": "x"}
+_SPELLED |= {"“": '"', "”": '"', "…": "...", "–": "-"}
 
 
 def as_text(result: object) -> str:
