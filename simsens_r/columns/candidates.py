@@ -28,6 +28,7 @@ class Term:
     name: str  # in words, as in "the share with re74 = 0"
     sources: tuple[str, ...]
     _at: Callable[[Places], np.ndarray]
+    level: float | None = None  # the value that it marks, if it marks one
 
     def values(self, places: Places = slice(None)) -> FloatArray:
         """Its value in the rows that it was made for, or in some of them."""
@@ -44,6 +45,7 @@ class _Column:
     counts: IntArray
     scores: FloatArray
     codes: np.ndarray
+    filled: float | None  # the value that stands for a missing one
 
     def normal(self, places: Places) -> FloatArray:
         return self.scores[self.codes[places]]
@@ -74,7 +76,9 @@ def _columns(covariates: Covariates, rows: IntArray) -> Iterator[_Column]:
         levels, codes, counts = _distinct(covariates.matrix[rows, j])
         if len(levels) > 1:
             scores = ndtri((counts.cumsum() - (counts - 1) / 2) / (len(rows) + 1))
-            yield _Column(name, factor, levels, counts, scores, codes.astype(np.min_scalar_type(len(levels))))
+            codes, seen = codes.astype(np.min_scalar_type(len(levels))), covariates.observed[:, j]
+            filled = None if seen.all() else covariates.matrix[seen.argmin(), j]
+            yield _Column(name, factor, levels, counts, scores, codes, filled)
 
 
 def _distinct(values: FloatArray) -> tuple[FloatArray, np.ndarray, IntArray]:
@@ -87,19 +91,23 @@ def _distinct(values: FloatArray) -> tuple[FloatArray, np.ndarray, IntArray]:
 
 
 def _curves(column: _Column) -> Iterator[Term]:
-    name, codes, levels, n = column.name, column.codes, column.levels, len(column.codes)
+    name, levels, n = column.name, column.levels, len(column.codes)
     yield Term(f"the ranks of {name}", (name,), column.normal)
     yield Term(f"the spread of {name}", (name,), lambda at: column.normal(at) ** 2)
     commonest = int(column.counts.argmax())
     deciles = set(np.searchsorted(10 * column.counts.cumsum(), n * np.arange(1, 10)).tolist())
     if column.counts[commonest] >= _COMMON * n:
-        yield Term(
-            f"the share with {name} = {levels[commonest]:g}", (name,), lambda at: codes[at] == commonest
-        )
+        yield _mark(column, commonest)
         # A step that cuts off that value alone is the same term.
         deciles -= {0} if commonest == 0 else {commonest - 1} if commonest == len(levels) - 1 else set()
     for cut in sorted(deciles - {len(levels) - 1}):
-        yield _step(column, cut)
+        yield _step(column, cut) if cut else _mark(column, 0)
+
+
+def _mark(column: _Column, code: int) -> Term:
+    level = None if column.levels[code] == column.filled else float(column.levels[code])
+    words = f"the share with {column.name} " + ("missing" if level is None else f"= {level:g}")
+    return Term(words, (column.name,), lambda at: column.codes[at] == code, level)
 
 
 def _step(column: _Column, cut: int) -> Term:

@@ -14,8 +14,19 @@ from simsens_r.files.frames import as_frame
 from simsens_r.matching.blocks import Block, Problem
 from simsens_r.matching.constraints.feasibility import check_feasible
 from simsens_r.matching.design import Design, limits_of
+from simsens_r.matching.diagnostics.checks import factor_notes
+from simsens_r.matching.diagnostics.dependence import People, repeated_people
+from simsens_r.matching.diagnostics.ties import tie_notes
+from simsens_r.matching.parts import (
+    SETS_ALONE,
+    MatchingParts,
+    Purpose,
+    covariates_of,
+    gathered_notes,
+    rows_left_out,
+)
 from simsens_r.matching.propensity import fitted_logit, given_logit
-from simsens_r.matching.result import Matching, MatchingParts, covariates_of, gathered_notes, rows_left_out
+from simsens_r.matching.result import Matching
 from simsens_r.matching.rowwise import crossed
 from simsens_r.matching.sets import SetAssignment
 from simsens_r.matching.solvers.optmatch import sets_from_optmatch
@@ -53,6 +64,25 @@ def match(
     >>> matching.sets.tolist(), matching.total_distance
     (['1', '2', '1', '2', '2'], 5.0)
     """
+    return match_for(
+        SETS_ALONE, data, treatment=treatment, covariates=covariates, design=design, engine=engine,
+        treated=treated, rng=rng, n_jobs=n_jobs,
+    )  # fmt: skip
+
+
+def match_for(
+    purpose: Purpose,
+    data: Any,
+    *,
+    treatment: Hashable,
+    covariates: CovariateSpec | None,
+    design: Design | None,
+    engine: str,
+    treated: object,
+    rng: Seed,
+    n_jobs: int,
+) -> Matching:
+    """`match`, for a study."""
     design = Design() if design is None else design
     if not isinstance(design, Design):
         raise SimsensError(f"`design` is a {type(design).__name__}. Make one with `Design(...)`.")
@@ -60,8 +90,9 @@ def match(
     frame = as_frame(data)
     arms = read_treatment(frame, treatment, treated)
     read = None if covariates is None else covariates_of(frame, covariates, arms, design.propensity)
-    logit = None
-    notes: list[str] = []
+    people = People(frame, np.flatnonzero(arms.known), arms.z, read, grouping=design.exact)
+    dependence = repeated_people(people, purpose.id, may_stack=not purpose.analysed)
+    logit, notes = None, list(dependence)
     if design.propensity is not None:
         logit = given_logit(frame, design.propensity)
     elif read is not None:
@@ -89,13 +120,18 @@ def match(
         notes.append(rows_left_out(reasons, len(frame)))
     warn_each(notes)
     seed = None if rng is None or isinstance(rng, np.random.Generator) else whole("rng", rng, least=0)
+    parts = MatchingParts(
+        frame, arms, assignment, read, logit, covariates, seed, dependence, purpose.estimand
+    )
+    remarks += tie_notes(parts, design, problem.eligible.codes >= 0)
+    remarks += factor_notes(read, arms, assignment.codes, purpose.estimand)
     return Matching(
         engine=engine,
         design=design,
         total_distance=total,
         optimality_gap=gap,
         notes=gathered_notes(frame, read, [*notes, *remarks]),
-        _parts=MatchingParts(frame, arms, assignment, read, logit, covariates, seed),
+        _parts=parts,
     )
 
 

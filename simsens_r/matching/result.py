@@ -1,57 +1,55 @@
 """A matching: which rows form which sets, and why the others are left out."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
+from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.columns.naming import Names
-from simsens_r.columns.roles import Treatment, read_treatment
-from simsens_r.errors import SimsensError, warn_each
-from simsens_r.files.frames import as_frame
-from simsens_r.matching.adopted import given_sets
+from simsens_r.errors import SimsensError
+from simsens_r.matching.adopted import adopted_parts
 from simsens_r.matching.design import Design
-from simsens_r.matching.diagnostics.balance import arm_counts, balance_table, set_weights
-from simsens_r.matching.propensity import fitted_logit
-from simsens_r.matching.sets import SetAssignment
+from simsens_r.matching.diagnostics.balance import NO_COVARIATES, arm_counts, checked_estimand, set_weights
+from simsens_r.matching.diagnostics.table_one import table_one
+from simsens_r.matching.parts import SETS_ALONE, MatchingParts, Purpose
 from simsens_r.runtime.arguments import one_of
-from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.display import Displayed, draw
-
-
-@dataclass(frozen=True, eq=False)
-class MatchingParts:
-    """What the rest of the package reads of a `Matching`, with an entry for each row of `data`."""
-
-    data: pd.DataFrame
-    treatment: Treatment
-    assignment: SetAssignment
-    covariates: Covariates | None
-    logit: FloatArray | None  # of the propensity score, NaN where a row has none
-    covariate_spec: CovariateSpec | None  # as the user gave it
-    seed: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Matching(Displayed):
     """Matched sets over the rows of a table. Made by `match` or `Matching.from_sets`.
 
-    `total_distance` sums the treated-to-control distances within the sets, caliper penalties included.
-    `optimality_gap` is the most by which that can exceed the least possible total, as the native engine
-    proved it. `notes` holds what the user should know before relying on the sets.
+    Attributes
+    ----------
+    engine : str
+        "native", "optmatch", or "given" for sets made elsewhere.
+    design : Design or None
+        What the sets had to achieve. None for sets made elsewhere.
+    total_distance : float or None
+        The sum of the treated-to-control distances within the sets, caliper penalties included.
+    optimality_gap : float or None
+        The most by which that can exceed the least possible total, as the native engine proved it.
+    notes : tuple of str
+        What to know before relying on the sets.
 
+    References
+    ----------
+    Small, Gastwirth, Krieger and Rosenbaum (2009). Simultaneous sensitivity analysis for observational
+    studies using full matching or matching with multiple controls. *Statistics and Its Interface* 2.
+
+    Examples
+    --------
     >>> data = pd.DataFrame({"z": [1, 0, 0, 1, 0, 0], "set": ["a", "a", "a", "b", "b", None]})
     >>> matching = Matching.from_sets(data, treatment="z", sets="set")
     >>> matching.n_sets, matching.unmatched.to_dict()
     (2, {5: 'no set label'})
-    >>> matching.weights("att").tolist()
-    [1.0, 0.5, 0.5, 1.0, 1.0, 0.0]
     """
 
-    engine: str  # "native", "optmatch", or "given" for adopted sets
+    engine: str
     design: Design | None = None
     total_distance: float | None = None
     optimality_gap: float | None = None
@@ -68,40 +66,35 @@ class Matching(Displayed):
         covariates: CovariateSpec | None = None,
         treated: object = None,
     ) -> "Matching":
-        """Adopt sets or strata made elsewhere. With `covariates`, the result has a balance table.
+        """Adopt sets or strata made elsewhere.
 
-        `sets` is a column of labels, a label for each row, a list of columns that form exact strata, or
-        an optmatch factor or MatchIt result held by rpy2.
+        Parameters
+        ----------
+        data : DataFrame or dict of columns
+            One row for each person. A pandas, polars or Arrow table will do.
+        treatment : str
+            The column of two values that says who was treated.
+        sets : str, list or array
+            A column of labels, a label for each row, a list of columns that form exact strata, or an
+            optmatch factor or MatchIt result held by rpy2. A missing label marks an unmatched row.
+        covariates : list of str, or str, optional
+            Columns or an R-style formula, on which to show the balance.
+        treated : optional
+            The treated value, where that is not plain.
 
+        Returns
+        -------
+        Matching
+            The sets that have both a treated row and a control.
+
+        Examples
+        --------
         >>> from simsens_r import load_example
         >>> Matching.from_sets(load_example("nhefs"), treatment="qsmk", sets=["sex", "race"]).n_sets
         4
         """
-        frame = as_frame(data)
-        arms = read_treatment(frame, treatment, treated)
-        given, doubts = given_sets(frame, sets, arms)
-        labelled = SetAssignment.of(given.codes, given.labels, "no set label")
-        assignment = labelled.without(~arms.known, "treatment is missing").two_sided(arms.z)
-        if not assignment.labels:
-            raise SimsensError(
-                f"No set in {given.name!r} has both a treated row and a control. Check that `sets=` names "
-                "the matched sets, and not a row's own identifier."
-            )
-        notes = list(doubts)
-        lost = assignment.left_out(frame.index)[lambda reasons: reasons != "no set label"]
-        if len(lost):
-            notes.append(rows_left_out(lost, len(frame)))
-        read = logit = None
-        if covariates is not None:
-            read = covariates_of(frame, covariates, arms, given.name)
-            logit, troubles = fitted_logit(read, arms)
-            notes += troubles
-        warn_each(notes)
-        return cls(
-            engine="given",
-            notes=gathered_notes(frame, read, notes),
-            _parts=MatchingParts(frame, arms, assignment, read, logit, covariates),
-        )
+        parts, notes = adopted_parts(SETS_ALONE, data, treatment, sets, covariates, treated)
+        return cls(engine="given", notes=notes, _parts=parts)
 
     def __repr__(self) -> str:
         rows = len(self._parts.assignment.codes)
@@ -140,33 +133,171 @@ class Matching(Displayed):
         return float((2 * m * n / (m + n)).sum())
 
     def weights(self, estimand: str = "att") -> pd.Series:
-        """Each row's weight for the effect on the treated ("att") or on all matched rows ("ate").
+        """Each row's weight for an average effect.
 
-        In a set of m treated rows and n controls, the "att" weights are 1 and m / n, and the "ate"
-        weights are (m + n) / m and (m + n) / n. An unmatched row has weight 0.
+        Parameters
+        ----------
+        estimand : {"att", "atc", "ate"}
+            Whom the average is over: the treated, the controls or all matched rows. In a set of m treated
+            rows and n controls, each arm weighs m, n or m + n in all, shared equally among its rows.
+
+        Returns
+        -------
+        Series
+            On the data's index. An unmatched row has weight 0.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"z": [1, 0, 0, 1, 0, 0], "set": ["a", "a", "a", "b", "b", None]})
+        >>> Matching.from_sets(data, treatment="z", sets="set").weights("att").tolist()
+        [1.0, 0.5, 0.5, 1.0, 1.0, 0.0]
         """
-        estimand = one_of(
-            "estimand", estimand.lower() if isinstance(estimand, str) else estimand, ("att", "ate")
-        )
-        values = set_weights(self._parts.assignment.codes, self._parts.treatment.z, estimand)
-        return pd.Series(values, index=self._parts.data.index, name="weight")
+        parts = self._parts
+        values = set_weights(parts.assignment.codes, parts.treatment.z, checked_estimand(estimand))
+        return pd.Series(values, index=parts.data.index, name="weight")
 
-    def balance(self) -> pd.DataFrame:
-        """Means, standardised differences and variance ratios, before and after matching.
+    def balance(self, estimand: str = "att") -> pd.DataFrame:
+        """How alike the arms are in each covariate, before and after matching.
 
-        There is a row for each number, factor level and missing-value mark, and last for the propensity
-        logit. After matching, controls carry their "att" weights. Both differences are over the root of
-        the mean of the two arms' variances before matching (Small et al. 2009, section 3.3).
+        Parameters
+        ----------
+        estimand : {"att", "atc", "ate"}
+            Whose `weights` the rows carry after matching.
+
+        Returns
+        -------
+        DataFrame
+            A row for each number, factor level and missing-value mark, and last for the propensity logit,
+            each on its observed values. The columns are `mean_treated`, `mean_control`,
+            `mean_treated_matched`, `mean_control_matched`, and three measures that end in `_before` and
+            `_after`. `std_diff` is the difference of means over the root of the mean of the arms' variances
+            before matching. `variance_ratio` is treated over control. `ks` is the Kolmogorov-Smirnov
+            distance, the largest gap between the arms' distribution functions.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=["sex", "age"])
+        >>> matching.balance().loc["age", ["std_diff_before", "ks_before"]].round(2).tolist()
+        [0.28, 0.13]
         """
-        if self._parts.covariates is None and self._parts.logit is None:
-            raise SimsensError("This matching has no covariates to compare. Make it with `covariates=`.")
-        return balance_table(
-            self._parts.covariates, self._parts.logit, self._parts.treatment, self._parts.assignment.codes
+        table = self._parts.balance(checked_estimand(estimand))
+        if table is None:
+            raise SimsensError(NO_COVARIATES)
+        return table.copy()
+
+    def balance_checks(self, estimand: str = "att") -> pd.DataFrame:
+        """Balance beyond means: in the covariates' ranks, spreads, deciles, commonest values and products.
+
+        Parameters
+        ----------
+        estimand : {"att", "atc", "ate"}
+            Whose `weights` the standardised differences use.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, named in words. `std_diff` is as in `balance`. `deviate` sets the term's
+            difference within the sets against what randomising within them would give. A term is `flagged`
+            if its deviate passes a two-sided 5% Bonferroni test over all the terms, and its standardised
+            difference is above 0.1 in size.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=["sex", "age"])
+        >>> matching.balance_checks()["flagged"].head(2).to_dict()
+        {'the ranks of age': False, 'the spread of age': False}
+        """
+        checks = self._parts.checks(checked_estimand(estimand))
+        if checks is None:
+            raise SimsensError(NO_COVARIATES)
+        return checks.table()
+
+    def table_one(self, estimand: str = "att") -> pd.DataFrame:
+        """The table of baseline characteristics, as a paper prints it.
+
+        Parameters
+        ----------
+        estimand : {"att", "atc", "ate"}
+            Whose `weights` the rows carry after matching.
+
+        Returns
+        -------
+        DataFrame
+            Text: mean (SD) for a number, and n (%) for a level or a 0/1 column, in each arm before and
+            after matching, with the absolute standardised differences (SMD). Counts after matching are
+            weighted, and scaled to add up to the arm's matched rows.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=["sex", "age"])
+        >>> matching.table_one()["Treated before"].to_dict()
+        {'n': '403', 'Effective n': '403', 'sex = 1, n (%)': '183 (45.4)', 'age, mean (SD)': '46.2 (12.2)'}
+        """
+        parts, estimand = self._parts, checked_estimand(estimand)
+        if parts.covariates is None:
+            raise SimsensError(NO_COVARIATES)
+        codes = parts.assignment.codes
+        return table_one(parts.covariates, parts.treatment, codes, estimand, self.balance(estimand))
+
+    def plot(
+        self,
+        kind: str = "balance",
+        *,
+        ax: Any = None,
+        covariate: Hashable | None = None,
+        estimand: str | None = None,
+    ) -> Any:
+        """Draw a figure of the matching.
+
+        Parameters
+        ----------
+        kind : {"balance", "overlap", "distribution", "sizes"}
+            The standardised differences, the propensity scores, one covariate's distribution in each arm,
+            or the shapes of the sets.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        covariate : str, optional
+            For "distribution", the covariate to draw.
+        estimand : {"att", "atc", "ate"}, optional
+            Whose `weights` the rows carry after matching. By default "att", or the estimand of the study
+            that made this matching.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=["sex", "age"])
+        >>> matching.plot("distribution", covariate="age").get_xlabel()
+        'age'
+        """
+        kind = one_of("kind", kind, ("balance", "overlap", "distribution", "sizes"))
+        options = {
+            "covariate": covariate,
+            "estimand": None if estimand is None else checked_estimand(estimand),
+        }
+        return draw(
+            kind, self, ax=ax, **{name: value for name, value in options.items() if value is not None}
         )
 
-    def plot(self, kind: str = "balance", *, ax: Any = None) -> Any:
-        """Draw "balance", the propensity "overlap" or the set "sizes", and return the matplotlib Axes."""
-        return draw(one_of("kind", kind, ("balance", "overlap", "sizes")), self, ax=ax)
+
+def adopt_sets(
+    purpose: Purpose,
+    data: Any,
+    *,
+    treatment: Hashable,
+    sets: Any,
+    covariates: CovariateSpec | None,
+    treated: object,
+) -> Matching:
+    """`Matching.from_sets`, for a study."""
+    parts, notes = adopted_parts(purpose, data, treatment, sets, covariates, treated)
+    return Matching(engine="given", notes=notes, _parts=parts)
 
 
 def matching_parts(matching: Matching) -> MatchingParts:
@@ -179,34 +310,7 @@ def names_of(matching: Matching) -> Names:
     return Names(matching_parts(matching).data)
 
 
-def balance_of(matching: Matching) -> pd.DataFrame | None:
+def balance_of(matching: Matching, estimand: str = "att") -> pd.DataFrame | None:
     """The balance table, or None for a matching with nothing to compare."""
-    parts = matching_parts(matching)
-    return None if parts.covariates is None and parts.logit is None else matching.balance()
-
-
-def covariates_of(
-    frame: pd.DataFrame, covariates: CovariateSpec, arms: Treatment, other: object
-) -> Covariates:
-    """The covariates, which must not include the treatment. A formula's `.` skips a column named `other`."""
-    names = (arms.name, other if isinstance(other, str) else None)
-    exclude = [column for column in frame.columns if str(column) in names]
-    read = read_covariates(frame, covariates, exclude=exclude)
-    if arms.name in map(str, read.sources):
-        raise SimsensError(
-            f"Column {arms.name!r} is both the treatment and a covariate. Take it out of the covariates."
-        )
-    return read
-
-
-def rows_left_out(reasons: pd.Series, n_rows: int) -> str:
-    """A note that counts the rows left out for each reason."""
-    listed = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.value_counts().items())
-    return f"The matching leaves out {len(reasons):,} of {n_rows:,} rows: {listed}."
-
-
-def gathered_notes(frame: pd.DataFrame, covariates: Covariates | None, own: Sequence[str]) -> tuple[str, ...]:
-    """The notes from reading the file, from reading the covariates and from matching, once each."""
-    carried = frame.attrs.get("notes") or ()
-    carried = carried if isinstance(carried, list | tuple) else [carried]
-    return tuple(dict.fromkeys([*map(str, carried), *(covariates.notes if covariates else ()), *own]))
+    table = matching_parts(matching).balance(estimand)
+    return None if table is None else table.copy()

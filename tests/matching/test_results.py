@@ -73,7 +73,7 @@ def test_balance_follows_its_definition_on_observed_values():
             treated.var() / controls.var(),
             np.var(own, ddof=1) / np.cov(controls[weight.index], aweights=weight),
         ]  # fmt: skip
-        np.testing.assert_allclose(table.loc[name], expected, atol=1e-9)
+        np.testing.assert_allclose(table.loc[name][:8], expected, atol=1e-9)
 
 
 def test_adopting_our_own_sets_gives_the_same_balance():

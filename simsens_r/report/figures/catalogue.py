@@ -12,7 +12,13 @@ from simsens_r.matching.result import Matching
 from simsens_r.report.figures.calibration import calibration_plot, prevalence_plot
 from simsens_r.report.figures.effects import effect_plot, survival_plot
 from simsens_r.report.figures.interval import interval_plot
-from simsens_r.report.figures.matching import balance_plot, balance_rows, overlap_plot, sizes_plot
+from simsens_r.report.figures.matching import (
+    balance_plot,
+    balance_rows,
+    distribution_plot,
+    overlap_plot,
+    sizes_plot,
+)
 from simsens_r.report.figures.pvalue import pvalue_plot
 from simsens_r.runtime.arguments import did_you_mean
 
@@ -23,6 +29,7 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "survival": survival_plot,
     "balance": balance_plot,
     "overlap": overlap_plot,
+    "distribution": distribution_plot,
     "sizes": sizes_plot,
     "calibration": calibration_plot,
     "prevalence": prevalence_plot,

@@ -1,4 +1,6 @@
-"""The figures of a matching: its balance, the overlap of its arms, and the shapes of its sets."""
+"""The figures of a matching: its balance, the distributions in its arms, and the shapes of its sets."""
+
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -7,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from simsens_r.errors import SimsensError
-from simsens_r.matching.diagnostics.balance import set_weights
+from simsens_r.matching.diagnostics.balance import GOOD_BALANCE, one_covariate, set_weights
+from simsens_r.matching.parts import MatchingParts
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.report.figures.axes import SHADE, finish
 from simsens_r.report.figures.labels import plain_label
 from simsens_r.report.formatting import count
-from simsens_r.report.views.balance import GOOD_BALANCE
+from simsens_r.runtime.arrays import BoolArray, FloatArray
 
+_MOST_TICKS = 25
 _SIZE_BANDS = (1, 2, 3, 4, 5, 10, 20, 50, 100, 1000)  # the largest size in each
 
 
@@ -23,9 +27,10 @@ def balance_rows(matching: Matching) -> int:
     return 1 + (0 if covariates is None else len(covariates.names))
 
 
-def balance_plot(matching: Matching, ax: Axes) -> Axes:
+def balance_plot(matching: Matching, ax: Axes, *, estimand: str | None = None) -> Axes:
     """Love's plot. If the Axes cannot hold every name, it shows the covariates least balanced by matching."""
-    table = matching.balance()[["std_diff_before", "std_diff_after"]].abs()
+    estimand = estimand or matching_parts(matching).estimand
+    table = matching.balance(estimand)[["std_diff_before", "std_diff_after"]].abs()
     table.columns = ["before", "after"]
     height = ax.get_window_extent().height * 72 / ax.figure.dpi
     room, title = max(int(height / rcParams["font.size"]), 5), "Covariate balance"
@@ -53,24 +58,63 @@ def balance_plot(matching: Matching, ax: Axes) -> Axes:
     return ax
 
 
-def overlap_plot(matching: Matching, ax: Axes) -> Axes:
+def overlap_plot(matching: Matching, ax: Axes, *, estimand: str | None = None) -> Axes:
     """Histograms of the propensity logit, the treated above the axis and the controls below."""
     parts = matching_parts(matching)
     if parts.logit is None:
         raise SimsensError(
             "This matching has no propensity score to draw. Make it with `covariates=` or `propensity=`."
         )
-    arms = parts.treatment
-    seen = arms.known & np.isfinite(parts.logit)
-    logit, z = parts.logit[seen], arms.z[seen]
-    weights = set_weights(parts.assignment.codes, arms.z, "att")[seen]
-    bins = int(np.clip(np.sqrt(len(logit)), 5, 40))
-    spare = 0.5 if np.ptp(logit) < 1e-9 else 0.0  # a constant score is one bar in the middle
-    edges = np.linspace(logit.min() - spare, logit.max() + spare, (bins | 1) + 1)
+    seen = parts.treatment.known & np.isfinite(parts.logit)
+    _mirrored(parts, ax, parts.logit, seen, _edges(parts.logit[seen]), estimand)
+    finish(ax, title="Overlap of the propensity score", x="Logit of the propensity score", y="% of the arm")
+    return ax
 
+
+def distribution_plot(
+    matching: Matching, ax: Axes, *, covariate: Hashable | None = None, estimand: str | None = None
+) -> Axes:
+    """Histograms of one covariate's observed values, the treated above the axis and the controls below."""
+    parts = matching_parts(matching)
+    name, values, levels = one_covariate(parts.covariates, covariate)
+    seen = parts.treatment.known & ~np.isnan(values)
+    edges = _edges(values[seen]) if levels is None else np.arange(-0.5, len(levels), dtype=float)
+    _mirrored(parts, ax, values, seen, edges, estimand)
+    finish(ax, title="Distribution in each arm", x="", y="% of the arm")
+    ax.set_xlabel(plain_label(name), parse_math=False)
+    if levels is not None:
+        shown = np.arange(0, len(levels), -(-len(levels) // _MOST_TICKS))
+        labels = [plain_label(levels[i]) for i in shown]
+        upright = len(labels) * max(map(len, labels)) > 45
+        ax.set_xticks(shown, labels, parse_math=False, fontsize="small", rotation=90 * upright)
+    return ax
+
+
+def _edges(values: FloatArray) -> FloatArray:
+    """Bins that hold equally many whole numbers, where the values are whole."""
+    bins, low, high = int(np.clip(np.sqrt(len(values)), 5, 40)) | 1, values.min(), values.max()
+    if high - low < 1e-9 * max(abs(high), 1):  # a constant is one bar in the middle
+        return low + np.linspace(-0.5, 0.5, bins + 1) * max(abs(low), 1)
+    if high - low < 1000 and (values == np.rint(values)).all():
+        width = np.ceil((high - low + 1) / bins)
+        return np.arange(low, high + width + 1, width) - 0.5
+    return np.linspace(low, high, bins + 1)
+
+
+def _mirrored(
+    parts: MatchingParts,
+    ax: Axes,
+    values: FloatArray,
+    seen: BoolArray,
+    edges: FloatArray,
+    estimand: str | None,
+) -> None:
+    arms = parts.treatment
+    values, z = values[seen], arms.z[seen]
+    weights = set_weights(parts.assignment.codes[seen], z, estimand or parts.estimand)
     tallest = 0.0
     for rows, sign, label in ((z, 1, arms.treated_label), (~z, -1, arms.control_label)):
-        before, after = (np.histogram(logit[rows], edges, weights=w)[0] for w in (None, weights[rows]))
+        before, after = (np.histogram(values[rows], edges, weights=w)[0] for w in (None, weights[rows]))
         before, after = (100 * heights / (heights.sum() or 1) for heights in (before, after))
         names = ("Before", "After matching, weighted") if sign > 0 else ("", "")
         ax.stairs(sign * before, edges, fill=True, color="0.75", linewidth=0, label=names[0])
@@ -84,8 +128,6 @@ def overlap_plot(matching: Matching, ax: Axes) -> Axes:
     ax.axhline(0, color="black", linewidth=0.6)
     ax.set_ylim(-1.2 * tallest, 1.2 * tallest)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
-    finish(ax, title="Overlap of the propensity score", x="Logit of the propensity score", y="% of the arm")
-    return ax
 
 
 def sizes_plot(matching: Matching, ax: Axes) -> Axes:

@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from simsens_r.errors import gathering
 from simsens_r.files.output import check_output, write_text
+from simsens_r.matching.diagnostics.balance import GOOD_BALANCE
 from simsens_r.matching.result import matching_parts
 from simsens_r.models.calibration.result import Calibration, calibration_parts
 from simsens_r.report.document import Section
@@ -22,7 +23,6 @@ from simsens_r.report.html.slider import Slider, slider_of
 from simsens_r.report.html.svg import as_svg, blank_axes, elements_of
 from simsens_r.report.paper.call import call_of
 from simsens_r.report.paper.methods import methods_of
-from simsens_r.report.views.balance import GOOD_BALANCE
 from simsens_r.report.views.sections import sections_of
 from simsens_r.runtime.version import __version__
 from simsens_r.study.result import Study, study_parts

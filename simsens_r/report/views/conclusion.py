@@ -2,14 +2,11 @@
 
 import math
 
-import pandas as pd
-
 from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.bounds.summary import Summary
-from simsens_r.matching.diagnostics.balance import LOGIT_ROW
 from simsens_r.matching.result import matching_parts
-from simsens_r.report.formatting import figure, given, percent, pvalue, some, span, threshold
-from simsens_r.report.views.balance import GOOD_BALANCE
+from simsens_r.report.formatting import figure, given, percent, pvalue, span, threshold
+from simsens_r.report.views.balance import balance_sentence
 from simsens_r.report.views.validation import verdict
 from simsens_r.study.result import Study, study_parts
 
@@ -19,7 +16,11 @@ SEEKS = {"greater": "an increase", "less": "a decrease", "two-sided": "a change 
 def conclusion_of(study: Study) -> tuple[str, ...]:
     """The sentences that open a study."""
     sens, found = study.sensitivity, study_parts(study).summary
-    opening = (effect_sentence(sens, found), balance_sentence(study.balance), bias_sentence(sens, found))
+    opening = (
+        effect_sentence(sens, found),
+        balance_sentence(study.matching, adjusted=False),
+        bias_sentence(sens, found),
+    )
     return opening if study.validation is None else (*opening, verdict(study.validation))
 
 
@@ -34,34 +35,6 @@ def effect_sentence(sens: Sensitivity, found: Summary) -> str:
         f"With no hidden bias, the effect of {arms.name} ({arms.treated_label} against {arms.control_label}) "
         f"on {what} is estimated at {size} ({percent(1 - found.alpha)} interval {figure(estimate.ci_low)} to "
         f"{figure(estimate.ci_high)}; {sides} p {p if p.startswith('<') else '= ' + p})."
-    )
-
-
-def balance_sentence(balance: pd.DataFrame | None) -> str:
-    """Whether the matching made the arms alike, and if not, in what."""
-    if balance is None:
-        return "Balance was not checked, since no covariates were given."
-    after = balance["std_diff_after"].abs()
-    unknown = [str(name) for name in after.index[after.isna()]]
-    after = after.dropna().sort_values(ascending=False, kind="stable")
-    caveat = f" It cannot be measured for {some(unknown)}." if unknown else ""
-    if after.empty:
-        return "Balance cannot be measured, since no covariate is observed in both arms of a set."
-    poor = after[after > GOOD_BALANCE]
-    if poor.empty:
-        before = balance["std_diff_before"].abs().max()
-        return (
-            f"Balance is good: the largest standardised difference is {after.iloc[0]:.3f} after matching, "
-            f"and was {before:.3f} before.{caveat}"
-        )
-    names = [
-        f"{'the ' if name == LOGIT_ROW else ''}{name} ({value:.3f})".replace("(inf)", "(∞)")
-        for name, value in poor.items()
-    ]
-    return (
-        f"Balance falls short: after matching, the standardised difference is above {GOOD_BALANCE} for "
-        f"{some(names)}. The bounds take the observed covariates to be matched, so try a tighter design."
-        f"{caveat}"
     )
 
 

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from simsens_r.matching.result import Matching, balance_of, matching_parts
+from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, listed, table_of
-from simsens_r.report.views.balance import balance_section
-from simsens_r.report.views.conclusion import balance_sentence
+from simsens_r.report.views.balance import balance_section, balance_sentence
 
 _MOST_SHAPES = 12
 _DISTANCES = {
@@ -19,11 +18,12 @@ _DISTANCES = {
 
 def matching_view(matching: Matching) -> list[Section]:
     """The verdict on balance, the sets, and the balance table."""
-    balance = balance_of(matching)
+    parts = matching_parts(matching)
+    verdict = balance_sentence(matching, parts.estimand, adjusted=False)
     return [
-        Section("conclusion", "Conclusion", (balance_sentence(balance),), notes=matching.notes),
+        Section("conclusion", "Conclusion", (verdict,), notes=matching.notes),
         matching_section(matching, matching.unmatched),
-        *([] if balance is None else [balance_section(balance)]),
+        *([] if parts.balance(parts.estimand) is None else [balance_section(matching, parts.estimand)]),
     ]
 
 

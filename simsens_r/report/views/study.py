@@ -15,7 +15,7 @@ def study_view(study: Study) -> list[Section]:
     return [
         Section("conclusion", "Conclusion", conclusion_of(study), notes=study.notes),
         matching_section(study.matching, study.sensitivity.left_out),
-        *([] if study.balance is None else [balance_section(study.balance)]),
+        *([] if study.balance is None else [balance_section(study.matching)]),
         bounds_section(study.sensitivity, study_parts(study).summary),
         *([] if study.calibration is None else calibration_view(study.calibration)),
         *([] if study.validation is None else validation_view(study.validation)),

@@ -86,7 +86,7 @@ def solve(pairs: Pairs, limits: Limits) -> Solution:
     samples = _samples(m, n, limits)
     steps = 2 * sum(sample.m + sample.n for sample in samples) + min(m, n)
     graph = build(pairs, m * limits.min_controls + 2 * n + 2)
-    if not advance.signatures:
+    if not advance.signatures:  # type: ignore[attr-defined]
         with event.install_listener("numba:compile", _CompileNotice()):
             advance(graph.net, START, np.empty(0, np.int64), 0, _NO_VALUES)
     with progress("Matching", steps) as report:
