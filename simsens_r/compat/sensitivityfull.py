@@ -21,7 +21,17 @@ from simsens_r.runtime.arguments import SIDES, flag, number, odds_ratio, one_of,
 
 @dataclass(frozen=True)
 class SenfmResult(Saved):
-    """The upper bound on the one-sided p-value, and what it came from."""
+    """What `senfm` returns. A field reads as `result.pval` or `result["pval"]`.
+
+    Attributes
+    ----------
+    pval : float
+        The upper bound on the one-sided p-value.
+    deviate : float
+        The normal deviate that gives it.
+    statistic, expectation, variance : float
+        The M-statistic, and its mean and variance in the worst case.
+    """
 
     pval: float
     deviate: float
@@ -32,7 +42,17 @@ class SenfmResult(Saved):
 
 @dataclass(frozen=True)
 class SenfmCIResult(Saved):
-    """The least and greatest point estimates, and the confidence interval."""
+    """What `senfmCI` returns. A field reads as `result.description` or `result["description"]`.
+
+    Attributes
+    ----------
+    PointEstimates : tuple of float
+        The least and the greatest estimate.
+    ConfidenceInterval : tuple of float
+        The confidence limits. One that does not exist is infinite.
+    description : str
+        The interval's kind, coverage and Γ.
+    """
 
     PointEstimates: tuple[float, float]
     ConfidenceInterval: tuple[float, float]
@@ -70,11 +90,38 @@ def senfm(
     tau: float = 0,
     alternative: str = "greater",
 ) -> SenfmResult:
-    """Rosenbaum's bound for Huber's M-test in a full matching.
+    """Bound the p-value of Huber's M-test in a full matching, as R's `senfm` does.
 
-    `y` has a row for each set, padded with NaN. Its first column is the lone treated unit where `treated1`
-    is true, and the lone control elsewhere.
+    Parameters
+    ----------
+    y : matrix
+        A row for each set, padded with NaN. Its first column is the lone treated unit where `treated1` is
+        true, and the lone control elsewhere.
+    treated1 : list of bool
+        For each set, whether it has one treated unit, and not one control.
+    gamma : float, default 1
+        Γ, the confounder's odds ratio with treatment.
+    inner, trim : float, default 0 and 3
+        A scaled difference counts as 0 up to `inner`, and counts no further beyond `trim`.
+    lambda_ : float, default 0.5
+        The quantile of the absolute differences that scales them. It is R's `lambda`.
+    tau : float, default 0
+        The additive effect under the null hypothesis.
+    alternative : {"greater", "less"}, default "greater"
+        The side of `tau` on which the effect is sought.
 
+    Returns
+    -------
+    SenfmResult
+        `pval`, `deviate`, `statistic`, `expectation` and `variance`.
+
+    References
+    ----------
+    Rosenbaum, P. R. sensitivityfull: Sensitivity analysis for full matching in observational studies.
+    R package, version 1.5.6.
+
+    Examples
+    --------
     >>> y = 20 * [[2.2, 0.5, -0.8], [1.4, 1.9, None], [0.3, 1.4, 1.8]]
     >>> round(senfm(y, 20 * [True, True, False], gamma=2).deviate, 2)
     4.61
@@ -97,10 +144,40 @@ def senfmCI(
     twosided: bool = True,
     upper: bool = True,
 ) -> SenfmCIResult:
-    """The estimates and the interval from inverting `senfm`.
+    """Invert `senfm` for the estimates and the interval of an additive effect, as R's `senfmCI` does.
 
-    With `twosided=False`, `upper=True` gives the interval that is open above, and `upper=False` the other.
+    Parameters
+    ----------
+    y : matrix
+        A row for each set, padded with NaN. Its first column is the lone treated unit where `treated1` is
+        true, and the lone control elsewhere.
+    treated1 : list of bool
+        For each set, whether it has one treated unit, and not one control.
+    gamma : float, default 1
+        Γ, the confounder's odds ratio with treatment.
+    inner, trim : float, default 0 and 3
+        A scaled difference counts as 0 up to `inner`, and counts no further beyond `trim`.
+    lambda_ : float, default 0.5
+        The quantile of the absolute differences that scales them. It is R's `lambda`.
+    alpha : float, default 0.05
+        The interval has coverage 1 − `alpha`.
+    twosided : bool, default True
+        Whether the interval has two ends.
+    upper : bool, default True
+        With `twosided=False`, True gives the interval that is open above, and False the other.
 
+    Returns
+    -------
+    SenfmCIResult
+        `PointEstimates`, `ConfidenceInterval` and `description`.
+
+    References
+    ----------
+    Rosenbaum, P. R. sensitivityfull: Sensitivity analysis for full matching in observational studies.
+    R package, version 1.5.6.
+
+    Examples
+    --------
     >>> y = [[x + 1 + x % 3, x] for x in range(30)]
     >>> senfmCI(y, 30 * [True]).PointEstimates
     (2.0, 2.0)

@@ -37,7 +37,24 @@ class _StataResult(Saved):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PairsimsensResult(_StataResult):
-    """`apval`, `p` and `dmp` belong to McNemar's test; `mu`, `sig2` and `retmat` to the signed rank."""
+    """What `pairsimsens` returns. A field reads as `result.pval` or `result["pval"]`.
+
+    Attributes
+    ----------
+    gam, del_ : float
+        The Γ and Δ that were given.
+    tsobs, dev, pval : float
+        The statistic, its normal deviate and the upper bound on the one-sided p-value.
+    hle, hlr : float or None
+        With `hlestimate`, the least Hodges-Lehmann estimate, and the same to three decimals.
+    apval, p, dmp : float, float and int, or None
+        For McNemar's test: the normal p-value, the worst-case chance that a discordant pair favours the
+        treated, and the number of such pairs.
+    mu, sig2 : float or None
+        For the signed rank test: the worst-case mean and variance.
+    retmat : pandas.DataFrame or None
+        For the signed rank test: each untied pair's `stratum`, `rank`, `theta`, `pi` and `p`.
+    """
 
     apval: float | None = None
     p: float | None = None
@@ -49,7 +66,19 @@ class PairsimsensResult(_StataResult):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ArsimsensResult(_StataResult):
-    """`summu_imax` and `sumvar_imax` are the worst-case expectation and variance."""
+    """What `arsimsens` returns. A field reads as `result.pval` or `result["pval"]`.
+
+    Attributes
+    ----------
+    gam, del_ : float
+        The Γ and Δ that were given.
+    tsobs, dev, pval : float
+        The statistic, its normal deviate and the upper bound on the one-sided p-value.
+    hle, hlr : float or None
+        With `hlestimate`, the least Hodges-Lehmann estimate, and the same to three decimals.
+    summu_imax, sumvar_imax : float
+        The worst-case mean and variance.
+    """
 
     summu_imax: float
     sumvar_imax: float
@@ -99,10 +128,36 @@ def pairsimsens(
     wsignedrank: bool = False,
     hlestimate: bool = False,
 ) -> PairsimsensResult:
-    """The simultaneous bound for pairs: exact for McNemar's test, and normal for the signed rank.
+    """Bound the p-value in matched pairs at (Γ, Δ), as Stata's `pairsimsens` does.
 
-    `data` has a row for each subject. `response`, `treat` and `str` (the stratum) name its columns.
+    Parameters
+    ----------
+    data : data frame or dict of columns
+        A row for each subject. Filter it in place of Stata's `if` and `in`.
+    response, treat, str : column name
+        The outcome, the treatment and the pair.
+    gam, del_ : float, default 1
+        Γ and Δ, the confounder's odds ratios with the treatment and the outcome. If either is 1 there is
+        no confounding. `del_` is Stata's `del`.
+    mcnemar : bool, default False
+        Use McNemar's test, exactly, for a 0/1 outcome. Give this or `wsignedrank`.
+    wsignedrank : bool, default False
+        Use Wilcoxon's signed rank test, by the normal approximation. Tied pairs are dropped.
+    hlestimate : bool, default False
+        With `wsignedrank`, find the least Hodges-Lehmann estimate too.
 
+    Returns
+    -------
+    PairsimsensResult
+        Stata's saved results, such as `pval`, `dev` and `hle`.
+
+    References
+    ----------
+    Lempert, D. (2015). Simultaneous sensitivity analysis in Stata: arsimsens and pairsimsens.
+    Observational Studies 1(2), 74–90.
+
+    Examples
+    --------
     >>> data = pd.DataFrame({"pair": 2 * list(range(7)), "z": 7 * [1] + 7 * [0], "y": 7 * [1] + 7 * [0]})
     >>> round(pairsimsens(data, "y", treat="z", str="pair", gam=2, del_=2, mcnemar=True).pval, 6)
     0.016334
@@ -140,11 +195,37 @@ def arsimsens(
     verbose: bool = False,
     hlestimate: bool = False,
 ) -> ArsimsensResult:
-    """The simultaneous bound for the aligned rank test in a full matching.
+    """Bound the aligned rank test's p-value in a full matching at (Γ, Δ), as Stata's `arsimsens` does.
 
     As in Stata, aligned responses are ranked as they come out of floating point, which splits some true
-    ties. `verbose` is accepted, and there is no progress to show.
+    ties.
 
+    Parameters
+    ----------
+    data : data frame or dict of columns
+        A row for each subject. Filter it in place of Stata's `if` and `in`.
+    response, treat, str : column name
+        The outcome, the treatment and the matched set.
+    gam, del_ : float, default 1
+        Γ and Δ, the confounder's odds ratios with the treatment and the outcome. If either is 1 there is
+        no confounding. `del_` is Stata's `del`.
+    verbose : bool, default False
+        Accepted, though there is no progress to show.
+    hlestimate : bool, default False
+        Find the least Hodges-Lehmann estimate too.
+
+    Returns
+    -------
+    ArsimsensResult
+        Stata's saved results, such as `pval`, `dev` and `hle`.
+
+    References
+    ----------
+    Lempert, D. (2015). Simultaneous sensitivity analysis in Stata: arsimsens and pairsimsens.
+    Observational Studies 1(2), 74–90.
+
+    Examples
+    --------
     >>> y = [x + x % 5 - 1 for x in range(40)] + list(range(40))
     >>> data = pd.DataFrame({"set": 2 * list(range(40)), "z": 40 * [1] + 40 * [0], "y": y})
     >>> arsimsens(data, "y", treat="z", str="set", hlestimate=True).hlr

@@ -73,6 +73,42 @@ def test_the_coefficients_standard_errors_are_the_larger_of_clustered_and_classi
     assert calibration_parts(cal).data.std_error == pytest.approx(clustered[2])
 
 
+def test_the_pooled_shifts_are_those_of_a_plain_regression():
+    data = study().assign(site=lambda d: d["set"] % 2)
+    design = np.column_stack([scaled(data), data["site"], data["z"], np.ones(len(data))])
+    solver = np.linalg.pinv(design)
+    residual = data["y"].to_numpy() - design @ solver @ data["y"].to_numpy()
+    clustered = np.linalg.norm((solver * residual) @ dummies(data), axis=1)
+    classical = np.linalg.norm(solver, axis=1) * np.sqrt(residual @ residual / np.subtract(*design.shape))
+    found = calibrated(data, ["a", "b", "site"]).effect().coefficients
+    assert found["shift_pooled"].to_numpy() == pytest.approx((solver @ data["y"])[:3])
+    assert found["shift_pooled_std_error"].to_numpy() == pytest.approx(np.maximum(clustered, classical)[:3])
+    assert found["shift"].isna().tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("method", ["em", "moment"])
+def test_the_pooled_shifts_allow_for_the_confounder(method):
+    cal = calibrated(study(20_000, log_odds=2.5, shift=2, size=50), method=method)
+    ignored, allowed = (cal.effect(log_odds=2.5, shift=s).coefficients["shift_pooled"] for s in (0, 2))
+    assert allowed.tolist() == pytest.approx([2, 0.5], abs=0.06)
+    assert ignored["a"] < 1.85
+
+
+def test_a_covariate_that_stands_in_for_another_in_the_matched_rows_has_no_pooled_shift():
+    data = study().assign(set=lambda d: d["set"].mask(d["set"] < 10))
+    data["c"] = data["b"].where(data["set"].notna(), data.index % 2)
+    found = calibrated(data, ["a", "b", "c"]).effect().coefficients
+    assert found["shift_pooled"].isna().tolist() == [False, True, True]
+
+
+def test_a_censored_outcome_is_refused():
+    data, outcome = study().assign(y=lambda d: d["y"].abs()), ss.Survival(time="y", event="u")
+    with pytest.raises(ss.SimsensError, match=r"^Calibration.* cannot take a censored outcome"):
+        calibrated(data, outcome=outcome)
+    with pytest.raises(ss.SimsensError, match=r"^Subclass analysis.* cannot take a censored outcome"):
+        ss.subclass_sensitivity(data, outcome=outcome, treatment="z", subclass="b")
+
+
 @pytest.mark.parametrize("method", ["em", "em_r", "moment"])
 def test_units_coding_and_row_order_do_not_matter(method):
     data = study()
@@ -83,7 +119,7 @@ def test_units_coding_and_row_order_do_not_matter(method):
     found = calibrated(moved, method=method).effect(log_odds=-1.2, shift=-0.9e4, prevalence=0.7)
     assert found.estimate == pytest.approx(1e4 * expected.estimate, rel=1e-8)
     assert found.coefficients.to_numpy() == pytest.approx(
-        expected.coefficients.to_numpy() * [1, 1e4, 1e4], rel=1e-7
+        expected.coefficients.to_numpy() * [1, 1e4, 1e4, 1e4, 1e4], rel=1e-7
     )
 
 

@@ -65,10 +65,8 @@ def test_the_slider_moves_the_confounder_and_the_covariates_by_keyboard(visit):
         assert f"(log odds {point.log_odds:g})" in reading
         assert slider.get_attribute("aria-valuetext") == reading
         assert page.locator(".frame:visible").count() == 1
-        sizes = calibration_parts(cal).data.coefficients(
-            calibration_parts(cal).fit(calibration_parts(cal).marked().at(point.log_odds, point.shift))
-        )
-        values += [(point.log_odds, point.shift), *sizes[["log_odds", "shift"]].abs().to_numpy()]
+        sizes = cal.effect(log_odds=point.log_odds, shift=point.shift).coefficients
+        values += [(point.log_odds, point.shift), *sizes[["log_odds", "shift_pooled"]].abs().to_numpy()]
         diamond = page.evaluate(_CENTRES, '.frame path[fill="#ffffff"]')[0]
         drawn += [diamond, *page.evaluate(_CENTRES, ".frame circle")[:3]]
         slider.press("ArrowRight")

@@ -35,7 +35,7 @@ def test_the_calibration_plot_draws_the_frontier_the_marker_and_the_covariates(c
     shift = frontier.set_index("log_odds")["shift"][2]
     assert points(ax, "95%") == pytest.approx(frontier[["log_odds", "shift"]].to_numpy())
     assert points(ax, "Confounder").tolist() == [[2, shift]]
-    sizes = cal.effect(log_odds=2, shift=shift).coefficients[["log_odds", "shift"]].abs()
+    sizes = cal.effect(log_odds=2, shift=shift).coefficients[["log_odds", "shift_pooled"]].abs()
     assert {text.get_text(): tuple(text.xy) for text in ax.texts} == {
         k: tuple(v) for k, v in sizes.iterrows()
     }
@@ -63,7 +63,7 @@ def test_the_legend_is_clear_of_the_data_and_the_title(cal, plot):
 
 def test_names_stay_text():
     names = {"a": r"$\oops$ a year", "y": r"cost $\oops$", "site": r"$\site$"}
-    data = study().assign(site=lambda d: d["set"] % 2).rename(columns=names)
+    data = study().assign(site=lambda d: 2 * d["a"]).rename(columns=names)
     cal = calibrated(data, [names["a"], names["site"]], names["y"], method="moment", n_boot=10)
     ax = drawn(calibration_plot, cal)
     assert [text.get_text() for text in ax.texts] == [names["a"]]

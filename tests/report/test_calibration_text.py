@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import simsens_r as ss
 from simsens_r.models.calibration.result import calibration_parts
 from simsens_r.report.formatting import figure
 from simsens_r.report.views.calibration import (
@@ -13,7 +14,8 @@ from simsens_r.report.views.calibration import (
 from simsens_r.report.views.subclasses import subclass_sentences, subclass_tables
 from tests.models.simulated import calibrated, study
 from tests.models.test_subclasses import analysed, bypass
-from tests.report.samples import COVARIATES, awkward_study, axes
+from tests.report.samples import axes
+from tests.studies import NHEFS_COVARIATES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -33,9 +35,11 @@ def test_the_confounder_described_is_on_the_frontier(sign, verb):
     tables = [table for _, table in calibration_tables(cal)]
     assert tables[0]["shift"].equals(frontier["shift"])
     at = {"log_odds": point["log_odds"], "shift": point["shift"]}
-    for table, frame in zip(tables[1:], (cal.effect(**at).coefficients, cal.importance(**at)), strict=True):
-        assert table.set_axis(frame.columns, axis=1).equals(frame)
-    assert f"({figure(tables[1]['shift'].abs().max())} in size, standard error" in text
+    coefficients = cal.effect(**at).coefficients
+    assert tables[1]["shift (pooled)"].equals(coefficients["shift_pooled"])
+    assert tables[1]["shift (within sets)"].equals(coefficients["shift"])
+    assert (tables[2].to_numpy() == cal.importance(**at).to_numpy()).sum() == tables[2].count().sum()
+    assert f"pooled shift of {figure(coefficients['shift_pooled'].abs().max())} in size" in text
     assert not any("_" in name for table in tables for name in table.columns)
 
 
@@ -48,13 +52,17 @@ def test_a_covariate_that_outdoes_the_confounder_is_named():
 
 
 def test_a_covariate_beyond_another_part_of_the_frontier_is_named():
-    cal = awkward_study().calibration
+    data = study(1000, effect=1.2)
+    data["big"] = 1.2 * data["z"] + np.random.default_rng(1).normal(size=len(data))
+    cal, text = said(data.assign(y=data["y"] + 0.7 * data["big"]), ["big", "b"])
     point = calibration_parts(cal).marked()
     sizes = cal.effect(log_odds=point.log_odds, shift=point.shift).coefficients.abs()
-    assert (sizes["shift"] < point.shift).all()
-    lost = [cal.effect(log_odds=row.log_odds, shift=row.shift).ci_low < 0 for row in sizes.itertuples()]
-    assert lost == [True, False, False]
-    assert f"estimates, {COVARIATES[0]} lies beyond the frontier" in " ".join(calibration_sentences(cal))
+    assert (sizes["shift_pooled"] < point.shift).all()
+    lost = [
+        cal.effect(log_odds=row.log_odds, shift=row.shift_pooled).ci_low < 0 for row in sizes.itertuples()
+    ]
+    assert lost == [True, False]
+    assert "estimates, big lies beyond the frontier" in text
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -79,6 +87,25 @@ def test_a_doubted_lack_of_a_frontier_is_not_called_robustness(monkeypatch):
     assert "not reliable" in cal.plot(ax=axes()).get_title("left")
 
 
+def test_a_matched_covariates_noise_within_sets_does_not_put_it_beyond_the_frontier():
+    matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=NHEFS_COVARIATES)
+    cal = ss.calibrate(matching, outcome="wt82_71", method="moment", n_boot=20)
+    found = cal.effect().coefficients.loc[["age", "race"]].abs()
+    assert found["shift_pooled"].tolist() == pytest.approx([5.0, 0.6], abs=0.05)
+    assert (found["shift"] > [13, 6]).all()
+    text = " ".join(calibration_sentences(cal))
+    assert "no observed covariate lies beyond the frontier" in text
+    assert "more to weight gain (kg) than any observed covariate does" in text
+
+
+def test_a_rare_covariate_beyond_the_frontier_is_not_left_as_a_contradiction():
+    data = study(2000, effect=1.2)
+    data["rare"] = 1 * (data.index % np.where(data["z"], 100, 1000) == 3)
+    _, text = said(data.assign(y=data["y"] + 4 * data["rare"]), ["b", "rare"])
+    assert "rare lies beyond the frontier" in text
+    assert "The two comparisons differ for rare" in text
+
+
 def test_weak_covariates():
     _, text = said(study(), ["b"])
     assert "no observed covariate lies beyond the frontier" in text
@@ -100,6 +127,22 @@ def test_other_cases(effect, options, expected):
     assert expected in text
     assert "nan" not in text.replace("dominance", "")
     assert all(len(table) for _, table in calibration_tables(cal))
+
+
+def test_labels_stand_for_names_in_sentences_tables_and_the_plot():
+    data = study().rename(columns={"a": "v1"})
+    data.attrs["labels"] = {"v1": "How old are you?", "y": "cost in $ or $_", "z": "surgery"}
+    cal, text = said(data, ["v1", "b"])
+    assert "effect of surgery on “cost in $ or $_” at" in text
+    assert "is that of “How old are you?”, with" in text
+    assert "v1" not in str(cal)
+    assert "How old are you?" in [label.get_text() for label in cal.plot(ax=axes()).texts]
+    assert (
+        cal.effect().coefficients.index[0] == cal.to_dict()["point"]["coefficients"][0]["covariate"] == "v1"
+    )
+    counts = bypass()
+    counts.attrs["labels"] = {"y": "improvement", "z": "surgery"}
+    assert "with improvement is 0.670 under treatment (surgery)" in subclass_sentences(analysed(counts))[0]
 
 
 def test_printing_shows_the_notes():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.naming import Names
 from simsens_r.errors import SimsensError
 from simsens_r.models.calibration.bootstrap import Bootstrap, percentile
 from simsens_r.models.calibration.confounder import LARGEST_LOG_ODDS, NO_CONFOUNDER, Confounder
@@ -26,11 +27,36 @@ _ONLY_MOMENT = (
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CalibratedEffect:
-    """The treatment effect, allowing for one hypothesised confounder.
+    """The treatment effect, allowing for one hypothesised confounder. Made by `Calibration.effect`.
 
-    `coefficients` has each covariate's `log_odds` and `shift`, adjusted for the confounder and on its
-    scale, and the shift's standard error with no confounder. `notes` gives any reason not to rely on the
-    result. `prevalence` is None unless u is 0 or 1.
+    Attributes
+    ----------
+    log_odds, shift : float
+        The confounder's ties to the treatment and to the outcome.
+    prevalence : float or None
+        The chance that it is 1. None unless it is 0 or 1.
+    estimate, ci_low, ci_high, std_error : float
+        The effect, with its bootstrap interval and standard error.
+    moment_estimate : float
+        What `method="moment"` gives for the same confounder.
+    converged : bool
+        Whether the fit and all its draws converged.
+    coefficients : pandas.DataFrame
+        A row for each covariate, on the confounder's scale and adjusted for it. `log_odds` is the tie to
+        treatment. `shift_pooled` is the tie to the outcome with no set intercepts, and is the one to
+        compare with the confounder's. `shift` is the paper's coefficient, within sets, where a matched
+        covariate hardly varies. `shift_pooled_std_error` and `shift_std_error` are their standard errors
+        with no confounder. A coefficient that does not exist is NaN.
+    notes : tuple of str
+        Any reason not to rely on the result.
+
+    Examples
+    --------
+    >>> import simsens_r as ss
+    >>> data = ss.load_example("nhefs").assign(set=lambda d: 2 * d["age"] + d["sex"])
+    >>> matching = ss.Matching.from_sets(data, treatment="qsmk", sets="set", covariates=["wt71"])
+    >>> ss.calibrate(matching, outcome="wt82_71", n_boot=0).effect(log_odds=1, shift=4).converged
+    True
     """
 
     log_odds: float
@@ -60,6 +86,7 @@ class Analysis:
     bootstrap: Bootstrap
     tail: float
     treatment: str
+    names: Names
     _shares: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
     _points: dict[Confounder, tuple[tuple[float, ...], tuple[str, ...]]] = field(default_factory=dict)
 
@@ -128,7 +155,7 @@ class Analysis:
             std_error=float(found.std(ddof=1)) if len(found) > 1 else np.nan,
             moment_estimate=moment,
             converged=whole.converged and bool(converged.all()),
-            coefficients=self.data.coefficients(whole),
+            coefficients=self.data.coefficients(whole, confounder),
             notes=tuple(notes),
         )
 
@@ -205,15 +232,20 @@ class Analysis:
 
     def coefficients(self, confounder: Confounder) -> pd.DataFrame:
         """The covariates' coefficients beside this confounder."""
-        return self.data.coefficients(self.fit(confounder))
+        return self.data.coefficients(self.fit(confounder), confounder)
 
-    def beyond(self, coefficients: pd.DataFrame) -> tuple[pd.Index, list[str]]:
-        """The covariates whose coefficients, in size, lie on or beyond the frontier; and further cautions.
+    def sizes(self, confounder: Confounder) -> pd.DataFrame:
+        """What is set beside the confounder: `log_odds`, the pooled `shift` and its error, in size."""
+        table = self.coefficients(confounder)[["log_odds", "shift_pooled", "shift_pooled_std_error"]]
+        return table.abs().set_axis(["log_odds", "shift", "std_error"], axis=1)
+
+    def beyond(self, sizes: pd.DataFrame) -> tuple[pd.Index, list[str]]:
+        """The covariates whose `sizes` lie on or beyond the frontier; and further cautions.
 
         The frontier falls as the log odds rise, so its own points settle most covariates. For the others it
         is found at the covariate's log odds.
         """
-        known, sizes = self.frontier(), coefficients[["log_odds", "shift"]].abs().dropna()
+        known, sizes = self.frontier(), sizes[["log_odds", "shift"]].abs().dropna()
         ties, shifts = known["log_odds"], known["shift"].abs()
         beyond, notes = [], []
         for tie, shift in sizes.to_numpy():

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.columns.covariates import Covariates
+from simsens_r.columns.naming import Names
 from simsens_r.errors import SimsensError
-from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.matching.sample import MatchedSample
+from simsens_r.models.calibration.confounder import Confounder
 from simsens_r.models.calibration.fitting import Fit, Rows
 from simsens_r.numerics.regression import CERTAIN, Basis, logistic, orthogonal_basis
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
@@ -28,23 +30,32 @@ class ModelData:
     to_log_odds: FloatArray  # from the bases' coefficients to the regressors'; a row of NaN where none exists
     to_shifts: FloatArray
     shift_errors: FloatArray  # the standard errors of the outcome coefficients with no confounder
+    to_pooled: FloatArray  # from the outcome to its coefficients with no set intercepts
+    pooled_errors: FloatArray
     residual_sd: float  # of the outcome, given the sets, the covariates and the treatment
     std_error: float  # of the effect with no confounder, clustered on the sets
     effective_sets: float  # as many equal sets would spread the information on the effect as evenly
     notes: tuple[str, ...]
 
-    def coefficients(self, fit: Fit) -> pd.DataFrame:
-        """Each regressor's coefficient in the treatment model and in the outcome model."""
+    def coefficients(self, fit: Fit, confounder: Confounder) -> pd.DataFrame:
+        """Each regressor's coefficient for the treatment, and for the outcome with and without the sets.
+
+        Matching leaves a covariate little variation within sets, so only the pooled shift says how strongly
+        it is tied to the outcome. Both are fitted to the outcome less the confounder's expected part.
+        """
+        unconfounded = self.y - confounder.shift * (confounder.centred @ fit.posterior[:, : len(self.y)])
         columns = {
             "log_odds": self.to_log_odds @ fit.treatment_coefficients,
             "shift": self.to_shifts @ fit.outcome_coefficients,
             "shift_std_error": self.shift_errors,
+            "shift_pooled": self.to_pooled @ (unconfounded - unconfounded.mean()),
+            "shift_pooled_std_error": self.pooled_errors,
         }
         return pd.DataFrame(columns, index=pd.Index(self.names, name="covariate", dtype=object))
 
 
 def _regressors(
-    covariates: Covariates | None, rows: IntArray
+    covariates: Covariates | None, rows: IntArray, name: Names
 ) -> tuple[FloatArray, list[str], list[str], list[str]]:
     """The scaled regressors with their names and terms, and notes. A factor loses its commonest level."""
     if covariates is None:
@@ -60,14 +71,16 @@ def _regressors(
     used = ranges > 0
     notes = []
     if constant := [term for term in dict.fromkeys(terms) if not used[terms == term].any()]:
-        notes.append(f"Left out of both models, for having only one value: {', '.join(constant)}.")
+        notes.append(
+            f"Left out of both models, for having only one value: {', '.join(map(name.prose, constant))}."
+        )
     references = []
     for term in dict.fromkeys(terms[is_level & used]):
         levels = np.flatnonzero((terms == term) & is_level & used)
         if (x[(terms == term) & (np.array(covariates.kinds) != "number")].sum(0) == 1).all():
             reference = levels[np.argmax(x[levels].sum(1))]
             used[reference] = False
-            references.append(names[reference])
+            references.append(name.prose(names[reference]))
     if references:
         notes.append(f"A factor's levels are compared with its commonest: {'; '.join(references)}.")
     x = x[used]
@@ -103,6 +116,31 @@ def _treatment_model(x: FloatArray, sign: FloatArray) -> tuple[Basis, FloatArray
     return basis, fit.coefficients, runaway[1:]
 
 
+def _std_errors(mapping: FloatArray, scores: FloatArray, sd: float, n_rows: int) -> FloatArray:
+    """The larger of the clustered and the classical error, from a column of `scores` for each set.
+
+    A coefficient that rests on one set fits it exactly, so the clustered error alone would be near 0.
+    """
+    classical = np.linalg.norm(mapping, axis=1) * sd / np.sqrt(n_rows)
+    return np.maximum(np.linalg.norm(mapping @ scores, axis=1), classical)
+
+
+def _pooled_model(
+    x: FloatArray, sample: MatchedSample, redundant: BoolArray
+) -> tuple[FloatArray, FloatArray]:
+    """Least squares on a constant, `x` and the treatment: the map from y to x's coefficients, and errors."""
+    m, y = len(sample.y), sample.y - sample.y.mean()
+    basis = orthogonal_basis(np.vstack([np.ones(m), x, sample.z]))
+    mapping = _mapping(basis, len(x) + 2)[1:-1]
+    # As within the sets, no regressor is credited with the tie of one that it stands in for.
+    tangled = np.isnan(mapping[:, 0]) & ~redundant
+    mapping[(np.abs(mapping @ (basis.vectors @ x[tangled].T / m)) > 1e-6).any(1)] = np.nan
+    residual = y - (basis.vectors @ y / m) @ basis.vectors
+    scores = np.array([np.bincount(sample.codes, vector * residual) / m for vector in basis.vectors])
+    sd = float(np.sqrt(residual @ residual / (m - len(basis.kept))))
+    return mapping @ basis.vectors / m, _std_errors(mapping, scores, sd, m)
+
+
 def model_data(matching: Matching, sample: MatchedSample, *, use_unmatched: bool) -> ModelData:
     """The model's arrays. With `use_unmatched`, the rows that the matching passed over follow the others."""
     if (largest := np.abs(sample.y).max()) and not 1 / _LARGEST < largest < _LARGEST:
@@ -112,7 +150,8 @@ def model_data(matching: Matching, sample: MatchedSample, *, use_unmatched: bool
     parts = matching_parts(matching)
     passed_over = np.flatnonzero((parts.assignment.codes < 0) & parts.treatment.known)
     positions = np.concatenate([sample.rows, passed_over]) if use_unmatched else sample.rows
-    x, names, terms, notes = _regressors(parts.covariates, positions)
+    name = names_of(matching)
+    x, names, terms, notes = _regressors(parts.covariates, positions, name)
     sign = np.where(parts.treatment.z[positions], 1.0, -1.0)
     treatment, start, runaway = _treatment_model(x, sign)
     if len(passed_over):
@@ -160,20 +199,17 @@ def model_data(matching: Matching, sample: MatchedSample, *, use_unmatched: bool
     to_log_odds[runaway], to_shifts[tangled] = np.nan, np.nan
     for which, text in [
         (redundant, "No coefficients, since the covariates named earlier determine them"),
-        (absorbed, "No outcome coefficient, since they are constant within every set"),
-        (tangled, "No outcome coefficient, since within the sets they cannot be told apart"),
+        (absorbed, "No within-set shift, since they are constant within every set"),
+        (tangled, "No within-set shift, since within the sets they cannot be told apart"),
         (runaway, "No finite treatment coefficient, since they predict some rows' treatment perfectly"),
     ]:
         if which.any():
-            notes.append(f"{text}: {', '.join(np.array(names, object)[which])}.")
+            notes.append(f"{text}: {', '.join(map(name.prose, np.array(names, object)[which]))}.")
 
     scale, z = float(outcome.to_coefficients[-1, -1]), outcome.vectors[-1]
     information, sd = np.bincount(codes, z * z), float(np.sqrt(residual @ residual / freedom))
     scores = np.array([np.bincount(codes, vector * residual) / m for vector in outcome.vectors])
-    # A coefficient that rests on one set fits it exactly, so the clustered error alone would be near 0.
-    errors = np.maximum(
-        np.linalg.norm(to_shifts @ scores, axis=1), np.linalg.norm(to_shifts, axis=1) * sd / np.sqrt(m)
-    )
+    to_pooled, pooled_errors = _pooled_model(x[:, :m], sample, redundant)
     return ModelData(
         rows=Rows(
             y, codes, sizes, outcome.vectors, scale, sign, treatment.vectors, start, np.ones(len(sign))
@@ -184,7 +220,9 @@ def model_data(matching: Matching, sample: MatchedSample, *, use_unmatched: bool
         terms=tuple(terms),
         to_log_odds=to_log_odds,
         to_shifts=to_shifts,
-        shift_errors=errors,
+        shift_errors=_std_errors(to_shifts, scores, sd, m),
+        to_pooled=to_pooled,
+        pooled_errors=pooled_errors,
         residual_sd=sd,
         std_error=float(scale * np.linalg.norm(scores[-1])),
         effective_sets=float(information.sum() ** 2 / (information @ information)),

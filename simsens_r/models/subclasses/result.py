@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.columns.covariates import CovariateSpec, read_covariates
-from simsens_r.columns.outcome import Kind, read_outcome
+from simsens_r.columns.naming import Names
+from simsens_r.columns.outcome import Kind, Survival, censored_refusal, read_outcome
 from simsens_r.columns.roles import read_treatment
 from simsens_r.errors import SimsensError, warn, warn_each
 from simsens_r.files.frames import as_frame
@@ -38,9 +39,24 @@ _RESULTS = ("treated", "control", "difference", "std_error", "ci_low", "ci_high"
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SubclassEffect:
-    """The risks if everyone were `treated` and if everyone were a `control`, and their `difference`.
+    """The effect on everyone, allowing for one binary confounder. Made by `SubclassSensitivity.effect`.
 
-    The standard error and the interval are the difference's. `by_subclass` has each subclass's part.
+    Attributes
+    ----------
+    treated, control : float
+        The risk if everyone were treated, and if nobody were.
+    difference, std_error, ci_low, ci_high : float
+        The first less the second, with its standard error and its two-sided interval.
+    by_subclass : pandas.DataFrame
+        Each subclass's `weight`, `treated`, `control` and `difference`.
+
+    Examples
+    --------
+    >>> import simsens_r as ss
+    >>> counts = pd.DataFrame({"s": "all", "z": [1, 1, 0, 0], "y": [1, 0, 1, 0], "n": [70, 30, 40, 60]})
+    >>> sub = ss.subclass_sensitivity(counts, outcome="y", treatment="z", subclass="s", count="n")
+    >>> round(sub.effect().treated, 3), round(sub.effect().control, 3)
+    (0.7, 0.4)
     """
 
     treated: float
@@ -58,15 +74,40 @@ class SubclassEffect:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SubclassSensitivity(Displayed):
-    """The average effect as a function of a binary confounder u. Made by `subclass_sensitivity`."""
+    """The average effect as a function of a binary confounder u. Made by `subclass_sensitivity`.
+
+    Attributes
+    ----------
+    outcome, treatment : str
+        The columns' names.
+    confidence_level : float
+        The level of the two-sided intervals.
+    counts : pandas.DataFrame
+        A row for each subclass, with `n_treated`, `n_control`, `treated_events` and `control_events`.
+    subclasses : pandas.Series
+        Each row's subclass, on the data's index; missing where the row is left out.
+    left_out : pandas.Series
+        The reason for each row left out.
+    notes : tuple of str
+        Warnings, and remarks on how the subclasses were made.
+
+    Examples
+    --------
+    >>> import simsens_r as ss
+    >>> counts = pd.DataFrame({"s": "all", "z": [1, 1, 0, 0], "y": [1, 0, 1, 0], "n": [70, 30, 40, 60]})
+    >>> sub = ss.subclass_sensitivity(counts, outcome="y", treatment="z", subclass="s", count="n")
+    >>> sub.counts.loc["all"].tolist()
+    [100, 100, 70, 40]
+    """
 
     outcome: str
     treatment: str
     confidence_level: float
-    counts: pd.DataFrame  # a row for each subclass: n_treated, n_control, treated_events, control_events
-    subclasses: pd.Series  # each row's subclass, on the data's index; missing where the row is left out
+    counts: pd.DataFrame
+    subclasses: pd.Series
     left_out: pd.Series
     notes: tuple[str, ...]
+    _names: Names
 
     def __repr__(self) -> str:
         return f"SubclassSensitivity(outcome={self.outcome!r}, n_subclasses={len(self.counts)})"
@@ -79,9 +120,33 @@ class SubclassSensitivity(Displayed):
         treated_outcome_odds: Parameter = 1.0,
         prevalence: Parameter = 0.5,
     ) -> SubclassEffect:
-        """The effect if u multiplies the odds of treatment, and of the outcome in each arm, by these.
+        """Estimate the effect, allowing for one confounder. With no arguments there is none.
 
-        Each is one number, a mapping from subclass to number, or a list in the order of `counts`.
+        Each argument is one number, a mapping from subclass to number, or a list in the order of `counts`.
+
+        Parameters
+        ----------
+        treatment_odds : float, mapping or list, default 1
+            The odds ratio of treatment, for u = 1 against u = 0. It is the paper's exp α.
+        control_outcome_odds : float, mapping or list, default 1
+            The odds ratio of the outcome under control, the paper's exp δ₀.
+        treated_outcome_odds : float, mapping or list, default 1
+            The odds ratio of the outcome under treatment, the paper's exp δ₁.
+        prevalence : float, mapping or list, default 0.5
+            The chance that u is 1, which is the paper's 1 − π.
+
+        Returns
+        -------
+        SubclassEffect
+            The risks `treated` and `control`, and their `difference` with its interval.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> counts = pd.DataFrame({"s": "all", "z": [1, 1, 0, 0], "y": [1, 0, 1, 0], "n": [70, 30, 40, 60]})
+        >>> sub = ss.subclass_sensitivity(counts, outcome="y", treatment="z", subclass="s", count="n")
+        >>> round(sub.effect(treatment_odds=3, control_outcome_odds=3, treated_outcome_odds=3).difference, 3)
+        0.233
         """
         given = (treatment_odds, control_outcome_odds, treated_outcome_odds, prevalence)
         assumed = Assumptions(*map(self._by_subclass, _PARAMETERS, given))
@@ -110,7 +175,32 @@ class SubclassSensitivity(Displayed):
         treated_outcome_odds: float | Iterable[float] = (1 / 3, 3),
         prevalence: float | Iterable[float] = (0.1, 0.5, 0.9),
     ) -> pd.DataFrame:
-        """A row for every combination of these values, each the same in all subclasses."""
+        """Estimate the effect for every combination of these values, as the paper's Table 2 does.
+
+        Each value is the same in all subclasses.
+
+        Parameters
+        ----------
+        treatment_odds : float or list of float, default (2, 3)
+            The confounder's odds ratios of treatment.
+        control_outcome_odds, treated_outcome_odds : float or list of float, default (1/3, 3)
+            Its odds ratios of the outcome, under control and under treatment.
+        prevalence : float or list of float, default (0.1, 0.5, 0.9)
+            The chances that it is 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The four arguments, then `treated`, `control`, `difference`, `std_error`, `ci_low`, `ci_high`.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> counts = pd.DataFrame({"s": "all", "z": [1, 1, 0, 0], "y": [1, 0, 1, 0], "n": [70, 30, 40, 60]})
+        >>> sub = ss.subclass_sensitivity(counts, outcome="y", treatment="z", subclass="s", count="n")
+        >>> len(sub.table(treatment_odds=2, prevalence=0.5))
+        4
+        """
         given = (treatment_odds, control_outcome_odds, treated_outcome_odds, prevalence)
         axes, rows = list(map(grid, _PARAMETERS, given)), []
         check_grid(math.prod(map(len, axes)))
@@ -120,7 +210,21 @@ class SubclassSensitivity(Displayed):
         return pd.DataFrame(rows, columns=[*_PARAMETERS, *_RESULTS])
 
     def to_dict(self) -> dict[str, Any]:
-        """The counts, the effect with no confounder and the default `table`, for strict JSON."""
+        """Give the result as values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The names, the `counts`, the `unconfounded` effect, the default `table` and the `notes`.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> counts = pd.DataFrame({"s": "all", "z": [1, 1, 0, 0], "y": [1, 0, 1, 0], "n": [70, 30, 40, 60]})
+        >>> sub = ss.subclass_sensitivity(counts, outcome="y", treatment="z", subclass="s", count="n")
+        >>> round(sub.to_dict()["unconfounded"]["difference"], 3)
+        0.3
+        """
         record = {
             **picked(self, "outcome", "treatment", "confidence_level"),
             "counts": self.counts.reset_index(),
@@ -162,6 +266,11 @@ class SubclassSensitivity(Displayed):
         return values
 
 
+def subclass_names(sub: SubclassSensitivity) -> Names:
+    """What to call the columns of the data that `sub` was made from."""
+    return sub._names
+
+
 def _odds(name: str, value: object) -> float:
     odds = number(name, value)
     if not 1e-12 <= odds <= 1e12:
@@ -183,19 +292,50 @@ def subclass_sensitivity(
     treated: object = None,
     confidence_level: float = 0.95,
 ) -> SubclassSensitivity:
-    """Adjust a binary outcome for subclasses and for a binary confounder (Rosenbaum and Rubin 1983).
+    """Adjust a binary outcome for subclasses, and for a binary confounder that you describe.
 
-    Name the `subclass` column, or give `covariates` to cut their propensity score into `n_subclasses`
-    (5 unless given). `count` names a column of frequencies, for data that come as a table.
+    It needs no matching. The effect is the average over everyone in the subclasses.
 
+    Parameters
+    ----------
+    data : data frame or dict of columns
+        A row for each person; or, with `count`, for each subclass, arm and outcome.
+    outcome : column name
+        An outcome of 0s and 1s. A censored outcome is refused.
+    treatment : column name
+        A column of two values.
+    subclass : column name, optional
+        Each row's subclass. Give this or `covariates`.
+    count : column name, optional
+        The number of people that each row stands for. It is not a survey weight.
+    covariates : list of column names, or a formula, optional
+        Make the subclasses from quantiles of a logistic propensity score, lowest first. Ties stay together.
+    n_subclasses : int, optional
+        How many subclasses to make from `covariates`. It is 5 unless given.
+    treated : optional
+        The treated value, where that is not plain.
+    confidence_level : float, default 0.95
+        The level of the two-sided intervals.
+
+    Returns
+    -------
+    SubclassSensitivity
+
+    References
+    ----------
+    Rosenbaum, P. R. and Rubin, D. B. (1983). Assessing sensitivity to an unobserved binary covariate in an
+    observational study with binary outcome. Journal of the Royal Statistical Society, Series B 45, 212–218.
+
+    Examples
+    --------
     >>> import simsens_r as ss
     >>> counts = pd.DataFrame({"s": "all", "z": [1, 1, 0, 0], "y": [1, 0, 1, 0], "n": [70, 30, 40, 60]})
     >>> sub = ss.subclass_sensitivity(counts, outcome="y", treatment="z", subclass="s", count="n")
     >>> round(sub.effect().difference, 3)
     0.3
-    >>> round(sub.effect(treatment_odds=3, control_outcome_odds=3, treated_outcome_odds=3).difference, 3)
-    0.233
     """
+    if isinstance(outcome, Survival):
+        raise censored_refusal("Subclass analysis, which compares risks,")
     level = proportion("confidence_level", confidence_level)
     if (subclass is None) == (covariates is None) or (subclass is not None and n_subclasses is not None):
         raise SimsensError(
@@ -260,4 +400,5 @@ def subclass_sensitivity(
         subclasses=pd.Series(labels, index=frame.index, name="subclass", dtype="string"),
         left_out=groups.left_out(frame.index),
         notes=(*cautions, *notes),
+        _names=Names(frame),
     )

@@ -30,8 +30,8 @@ def calibration_plot(
 ) -> Axes:
     """The frontier, a marker on it at `log_odds`, and the covariates' coefficients at that marker.
 
-    Both axes show sizes, since a confounder's signs can be reversed by recoding it. The `max_labels`
-    strongest covariates are named.
+    Both axes show sizes, since a confounder's signs can be reversed by recoding it. A covariate's shift is
+    the pooled one. The `max_labels` strongest covariates are named.
     """
     parts, confounder = calibration_parts(cal), read_confounder(prevalence, distribution)
     max_labels = whole("max_labels", max_labels, least=0)
@@ -44,7 +44,7 @@ def calibration_plot(
         frontier = pd.concat([frontier, own])
     line = crossed(frontier)
     line = line.assign(x=line["log_odds"].abs(), y=line["shift"].abs()).drop_duplicates("x").sort_values("x")
-    sizes = parts.coefficients(point or confounder).abs()
+    sizes = parts.sizes(point or confounder)
     shown = sizes.dropna()
 
     right = 1.06 * max([*line["x"], *shown["log_odds"]], default=0) or 1.0
@@ -65,7 +65,7 @@ def calibration_plot(
         ax.plot(x, y, "o", color="0.3", ms=5, label="Covariates, ± 1 standard error")
         strength = np.hypot(x / right, y / top)
         named = shown.iloc[np.argsort(-strength, kind="stable")[:max_labels]]
-        ax.add_artist(PointLabels(ax, list(named.index), named.to_numpy()[:, :2]))
+        ax.add_artist(PointLabels(ax, list(map(parts.names.short, named.index)), named.to_numpy()[:, :2]))
 
     remarks = []
     if parts.margin() == 0:
@@ -75,14 +75,14 @@ def calibration_plot(
     elif point is None:
         tried = f"up to {given(frontier['log_odds'].max())}" if log_odds is None else given(log_odds)
         remarks.append(f"The data allow no frontier at log odds {tried}.")
-    if hidden := [plain_label(name) for name in sizes.index[sizes.isna().any(axis=1)]]:
+    if hidden := [plain_label(parts.names.short(name)) for name in sizes.index[sizes.isna().any(axis=1)]]:
         more = f" and {len(hidden) - 2} more" if len(hidden) > 2 else ""
         remarks.append(f"Not shown, for lack of a coefficient: {', '.join(hidden[:2])}{more}.")
     finish(
         ax,
         title="\n".join([_described(confounder), *remarks]),
         x="Tie to treatment (log odds, absolute)",
-        y=f"Shift in {plain_label(cal.outcome)} (absolute)",
+        y=f"Shift in {plain_label(parts.names.short(cal.outcome))} (absolute)",
     )
     return ax
 
@@ -120,7 +120,8 @@ def prevalence_plot(
     ax.axhline(0, color="black", linewidth=0.8, linestyle="--")
     ax.set_xlim(0, 1)
     title = f"Confounder with log odds {given(effects[0].log_odds)} and shift {figure(effects[0].shift)}"
-    y_label = f"Effect of {plain_label(cal.treatment)} on {plain_label(cal.outcome)}"
+    treatment, outcome = (plain_label(parts.names.short(name)) for name in (cal.treatment, cal.outcome))
+    y_label = f"Effect of {treatment}\non {outcome}"
     finish(ax, title=title, x="Prevalence of the confounder", y=y_label)
     return ax
 

@@ -21,11 +21,15 @@ _HEADERS = {
     "odds_ratio": "odds ratio",
     "ci_low": "lower limit",
     "ci_high": "upper limit",
-    "shift_std_error": "standard error of shift",
+    "shift_pooled": "shift (pooled)",
+    "shift_pooled_std_error": "its standard error",
+    "shift_within": "shift (within sets)",
+    "shift_std_error": "its standard error",
     "pratt": "outcome (Pratt)",
     "dominance": "outcome (dominance)",
     "generalized_dominance": "treatment (dominance)",
 }
+_COEFFICIENTS = ["log_odds", "shift_pooled", "shift_pooled_std_error", "shift_within", "shift_std_error"]
 
 
 def calibration_view(cal: Calibration) -> list[Section]:
@@ -44,7 +48,7 @@ def _findings(cal: Calibration) -> list[str]:
     plain = parts.effect(NO_CONFOUNDER)
     opening = (
         f"With no hidden confounder, a regression within {count(cal.n_sets, 'matched set')} puts the effect "
-        f"of {cal.treatment} on {cal.outcome} at {figure(plain.estimate)}"
+        f"of {parts.names.prose(cal.treatment)} on {_outcome(cal)} at {figure(plain.estimate)}"
     )
     if not cal.n_boot:
         return [f"{opening}.", "With no bootstrap draws there is no interval, and so no frontier."]
@@ -62,17 +66,22 @@ def _findings(cal: Calibration) -> list[str]:
         f"{ties_of(cal, point.log_odds, point.shift)}."
     )
     importance = parts.importance(point)
-    sentences += _against_coefficients(cal, point) + _against_importance(cal, importance)
+    compared, beyond = _against_coefficients(cal, point)
+    sentences += compared + _against_importance(cal, importance, beyond)
     # The marked point's own cautions are among the frontier's.
     own = parts.effect(point).notes
     return [*sentences, *frontier.attrs["notes"], *(n for n in importance.attrs["notes"] if n not in own)]
+
+
+def _outcome(cal: Calibration) -> str:
+    return calibration_parts(cal).names.prose(cal.outcome)
 
 
 def ties_of(cal: Calibration, log_odds: float, shift: float) -> str:
     """What a confounder does to the treatment and to the outcome, as the predicate of a sentence."""
     return (
         f"multiplies the odds of treatment by {figure(math.exp(log_odds))} (log odds {given(log_odds)}) and "
-        f"{'raises' if shift > 0 else 'lowers'} {cal.outcome} by {figure(abs(shift))}"
+        f"{'raises' if shift > 0 else 'lowers'} {_outcome(cal)} by {figure(abs(shift))}"
     )
 
 
@@ -82,35 +91,37 @@ def _no_frontier(cal: Calibration, frontier: pd.DataFrame) -> str:
     return (
         "No binary confounder that is present in half the population, and multiplies the odds of "
         f"treatment by up to {figure(math.exp(frontier['log_odds'].max()))}, brings the interval to 0: "
-        f"it would have to explain more than all of the residual variance of {cal.outcome}."
+        f"it would have to explain more than all of the residual variance of {_outcome(cal)}."
     )
 
 
-def _against_coefficients(cal: Calibration, point: Confounder) -> list[str]:
-    sizes = calibration_parts(cal).coefficients(point).abs()
-    strongest = []
+def _against_coefficients(cal: Calibration, point: Confounder) -> tuple[list[str], list[str]]:
+    """The sentences, and the regressors that lie beyond the frontier."""
+    parts = calibration_parts(cal)
+    sizes, name, strongest = parts.sizes(point), parts.names.prose, []
     if sizes["log_odds"].notna().any():
         top = sizes.iloc[sizes["log_odds"].argmax()]
-        strongest.append(f"to treatment is that of {top.name} (log odds {figure(top['log_odds'])} in size)")
+        size = f"log odds {figure(top['log_odds'])} in size"
+        strongest.append(f"to treatment is that of {name(top.name)}, with {size}")
     if sizes["shift"].notna().any():
         top = sizes.iloc[sizes["shift"].argmax()]
-        size = f"{figure(top['shift'])} in size, standard error {figure(top['shift_std_error'], 2)}"
-        strongest.append(f"to {cal.outcome} is that of {top.name} ({size})")
+        size = f"{figure(top['shift'])} in size (standard error {figure(top['std_error'], 2)})"
+        strongest.append(f"to {_outcome(cal)} is that of {name(top.name)}, with a pooled shift of {size}")
     if not strongest:
-        return []
+        return [], []
     sentences = [
         "On the same scale (a binary covariate from 0 to 1, any other over two standard deviations), the "
-        f"strongest observed tie {', and the strongest '.join(strongest)}."
+        f"strongest observed tie {'. The strongest '.join(strongest)}."
     ]
     known = sizes.dropna()
     if known.empty:
-        return sentences
-    beyond, cautions = calibration_parts(cal).beyond(known)
+        return sentences, []
+    beyond, cautions = parts.beyond(known)
     if len(beyond):
         verb, it = ("lies", "it") if len(beyond) == 1 else ("lie", "any one of them")
         verdict = (
-            f"By these estimates, {some(beyond)} {verb} beyond the frontier: a confounder as strong as {it} "
-            "could bring the interval to 0."
+            f"By these estimates, {some(map(name, beyond))} {verb} beyond the frontier: a confounder as "
+            f"strong as {it} could bring the interval to 0."
         )
     else:
         which = "observed covariate" if len(known) == len(sizes) else "covariate that has both coefficients"
@@ -118,24 +129,34 @@ def _against_coefficients(cal: Calibration, point: Confounder) -> list[str]:
             f"By these estimates, no {which} lies beyond the frontier, where a confounder is strong enough "
             "to bring the interval to 0."
         )
-    return [*sentences, verdict, *cautions]
+    return [*sentences, verdict, *cautions], list(beyond)
 
 
-def _against_importance(cal: Calibration, importance: pd.DataFrame) -> list[str]:
-    observed = importance.drop([CONFOUNDER, cal.treatment])
+def _against_importance(cal: Calibration, importance: pd.DataFrame, beyond: list[str]) -> list[str]:
+    observed, parts = importance.drop([CONFOUNDER, cal.treatment]), calibration_parts(cal)
     if observed.empty:
         return []
-    parts = []
-    for column, what in [("generalized_dominance", "who is treated"), ("dominance", cal.outcome)]:
+    name, clauses, ahead = parts.names.prose, [], set()
+    for column, what in [("generalized_dominance", "who is treated"), ("dominance", _outcome(cal))]:
         ranked = observed[column].sort_values(ascending=False)
         above = ranked.index[ranked >= importance[column][CONFOUNDER]]
+        ahead.update(above)
         if len(above) == 0:
-            parts.append(f"more to {what} than any observed covariate does ({ranked.index[0]} comes next)")
+            clauses.append(
+                f"more to {what} than any observed covariate does (next is {name(ranked.index[0])})"
+            )
         elif len(above) == len(ranked):
-            parts.append(f"less to {what} than every observed covariate does")
+            clauses.append(f"less to {what} than every observed covariate does")
         else:
-            parts.append(f"more to {what} than every observed covariate but {some(above)}")
-    return [f"By dominance analysis, the confounder would matter {parts[0]}, and {parts[1]}."]
+            clauses.append(f"more to {what} than every observed covariate but {some(map(name, above))}")
+    sentence = f"By dominance analysis, the confounder would matter {clauses[0]}, and {clauses[1]}."
+    terms = dict(zip(parts.data.names, parts.data.terms, strict=True))
+    if behind := [each for each in beyond if terms[each] not in ahead]:
+        sentence += (
+            f" The two comparisons differ for {some(map(name, behind))}: a covariate that is rare, or that "
+            "overlaps with others, can have large coefficients and yet explain little."
+        )
+    return [sentence]
 
 
 def calibration_tables(cal: Calibration) -> list[tuple[str, pd.DataFrame]]:
@@ -152,7 +173,9 @@ def calibration_tables(cal: Calibration) -> list[tuple[str, pd.DataFrame]]:
     if point is not None:
         where = f"beside a confounder with log odds {given(point.log_odds)} and shift {figure(point.shift)}"
     if parts.data.names:
-        tables.append((f"The covariates' coefficients, {where}", parts.coefficients(point or NO_CONFOUNDER)))
+        coefficients = parts.coefficients(point or NO_CONFOUNDER).rename(columns={"shift": "shift_within"})
+        shown = coefficients[_COEFFICIENTS].rename(index=parts.names)
+        tables.append((f"The covariates' coefficients, {where}", shown))
     if point is not None:
-        tables.append((f"Shares of R-squared, {where}", parts.importance(point)))
+        tables.append((f"Shares of R-squared, {where}", parts.importance(point).rename(index=parts.names)))
     return [(title, table.rename(columns=_HEADERS)) for title, table in tables]

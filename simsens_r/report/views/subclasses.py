@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from simsens_r.models.subclasses.result import SubclassSensitivity
+from simsens_r.models.subclasses.result import SubclassSensitivity, subclass_names
 from simsens_r.report.document import Section
 from simsens_r.report.formatting import count, figure, interval, table_of
 
@@ -27,28 +27,30 @@ def subclass_view(sub: SubclassSensitivity) -> list[Section]:
 
 def subclass_tables(sub: SubclassSensitivity) -> list[tuple[str, pd.DataFrame]]:
     """The observed proportions, and the adjusted ones as in Rosenbaum and Rubin's Table 2."""
+    outcome = subclass_names(sub).prose(sub.outcome)
     observed = sub.counts[["n_treated", "n_control"]].join(sub.effect().by_subclass.drop(columns="weight"))
     adjusted = (
         "Proportions adjusted for a binary confounder, by its odds ratios (OR) for treatment, and for "
-        f"{sub.outcome} in the control and the treated arm"
+        f"{outcome} in the control and the treated arm"
     )
     return [
-        (f"Proportion with {sub.outcome} in each subclass", observed.rename(columns=_HEADERS)),
+        (f"Proportion with {outcome} in each subclass", observed.rename(columns=_HEADERS)),
         (adjusted, sub.table().drop(columns="std_error").rename(columns=_HEADERS)),
     ]
 
 
 def subclass_sentences(sub: SubclassSensitivity) -> list[str]:
     """The adjusted risks, how far the default table's confounders move their difference, and the notes."""
+    outcome, treatment = map(subclass_names(sub).prose, (sub.outcome, sub.treatment))
     plain, table = sub.effect(), sub.table()
     low, high = table["difference"].min(), table["difference"].max()
     sentences = [
-        f"Adjusted for {count(len(sub.counts), 'subclass', 'subclasses')}, the proportion with {sub.outcome} "
-        f"is {figure(plain.treated)} under treatment ({sub.treatment}) and {figure(plain.control)} under "
+        f"Adjusted for {count(len(sub.counts), 'subclass', 'subclasses')}, the proportion with {outcome} "
+        f"is {figure(plain.treated)} under treatment ({treatment}) and {figure(plain.control)} under "
         f"control, a difference of {figure(plain.difference)} "
         f"({interval(sub.confidence_level, plain.ci_low, plain.ci_high)}).",
         f"Over {len(table)} binary confounders that double or triple the odds of treatment, multiply or "
-        f"divide the odds of {sub.outcome} by 3 in each arm, and have a prevalence of 0.1, 0.5 or 0.9, the "
+        f"divide the odds of {outcome} by 3 in each arm, and have a prevalence of 0.1, 0.5 or 0.9, the "
         f"difference runs from {figure(low)} to {figure(high)}.",
     ]
     if plain.ci_low <= 0 <= plain.ci_high:
