@@ -12,13 +12,14 @@ import pandas as pd
 
 from simsens_r.bounds.bias import Bias, checked_bias
 from simsens_r.bounds.caveats import caveats
-from simsens_r.bounds.estimates.intervals import estimate_of
+from simsens_r.bounds.estimates.intervals import adjusted_risk_difference, estimate_of
 from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of, stronger
 from simsens_r.bounds.procedure import Procedure
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.tau import checked_effect
 from simsens_r.bounds.tipping import frontier_deltas, tipping_point
+from simsens_r.columns.outcome import Kind
 from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.adjustment import Adjustment
@@ -236,7 +237,11 @@ class Sensitivity(Displayed):
         )
         level = proportion("confidence_level", confidence_level)
         alternative = one_of("alternative", alternative, SIDES)
-        result = estimate_of(self._parts.procedure, bias, level, alternative)
+        sample, adjustment = self._parts.sample, self._parts.adjustment
+        if adjustment is not None and sample.kind is Kind.EVENT:
+            result = adjusted_risk_difference(sample, adjustment, bias, level, alternative)
+        else:
+            result = estimate_of(self._parts.procedure, bias, level, alternative)
         warn_each(result.notes)
         return result
 

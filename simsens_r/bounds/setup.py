@@ -13,8 +13,9 @@ from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.columns.outcome import Kind
 from simsens_r.errors import SimsensError, gathering, warn_each
 from simsens_r.matching.adjustment import Adjust, adjustment_for
+from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.result import Matching, matching_parts
-from simsens_r.matching.sample import MatchedSample, matched_sample
+from simsens_r.matching.sample import MatchedSample, left_out_notes, matched_sample
 from simsens_r.runtime.arguments import SIDES, flag, one_of
 from simsens_r.runtime.limits import check_set_size
 
@@ -27,18 +28,6 @@ class Options(NamedTuple):
     delta_scale: str
     method: str
     continuity: bool = False
-
-
-def _left_out_notes(matching: Matching, sample: MatchedSample) -> tuple[str, ...]:
-    """What the outcome's missing values cost. The matching has already reported its own losses."""
-    rows = int((matching_parts(matching).assignment.codes >= 0).sum()) - len(sample.y)
-    if not rows:
-        return ()
-    sets = matching.n_sets - len(sample.labels)
-    lost = f"{rows:,} matched row{'s' * (rows > 1)}" + (
-        f" and {sets:,} set{'s' * (sets > 1)}" if sets else ""
-    )
-    return (f"Missing values of {sample.outcome!r} leave out {lost}. `left_out` gives each row's reason.",)
 
 
 def check_options(test: object, alternative: object, delta_scale: object, method: object) -> None:
@@ -112,16 +101,16 @@ def sensitivity(
     """
     check_options(test, alternative, delta_scale, method)
     sample = matched_sample(matching, outcome, censored=True)
-    notes = _left_out_notes(matching, sample)
-    warn_each(notes)
     options = Options(test, alternative, delta_scale, method, flag("continuity", continuity))
-    return sensitivity_of(matching, sample, options, adjust, notes)
+    result = sensitivity_of(matching, sample, options, adjust)
+    warn_each(result.notes)
+    return result
 
 
 def sensitivity_of(
-    matching: Matching, sample: MatchedSample, options: Options, adjust: Adjust, notes: tuple[str, ...]
+    matching: Matching, sample: MatchedSample, options: Options, adjust: Adjust = False
 ) -> Sensitivity:
-    """`sensitivity`, for a sample that is already made and of which `notes` were already said."""
+    """`sensitivity`, for a sample that is already made. It gives no warning, and keeps them as notes."""
     layout, scale = Layout(sample.y, sample.z, sample.codes, sample.kind), options.delta_scale
     check_set_size(layout.largest)
     test = resolve_test(options.test, layout)
@@ -129,12 +118,14 @@ def sensitivity_of(
         layout = Layout(y, sample.z, sample.codes, sample.kind)
     if sample.kind is Kind.CENSORED and scale == "outcome":
         raise SimsensError('A censored outcome has no units for Δ to act on. Use `delta_scale="rank"`.')
-    with gathering() as said:
+    with gathering(aloud=False) as said:
         adjustment = adjustment_for(matching, replace(sample, y=y), adjust)
     if adjustment is not None:
         test, layout = adjusted(test, layout, adjustment)
         scale = "rank" if sample.kind is Kind.EVENT else scale  # an event is its own rank
     method = resolve_method(options.method, test, layout, options.continuity)
+    estimand, complete = matching_parts(matching).estimand, adjustment is not None and adjustment.complete
+    cautions = cautions_of(matching, estimand=estimand, adjusted=complete)
     return Sensitivity(
         matching=matching,
         outcome=sample.outcome,
@@ -148,6 +139,6 @@ def sensitivity_of(
         n_sets=len(sample.labels),
         left_out=sample.left_out,
         n_sets_left_out=sample.n_sets_left_out,
-        notes=(*notes, *said),
+        notes=(*left_out_notes(matching, sample), *said, *cautions.warnings),
         _parts=SensitivityParts(sample, Procedure(layout, test, scale, method, options.continuity)),
     )

@@ -1,32 +1,46 @@
-"""The figures that every summary of a sensitivity analysis quotes, computed once."""
+"""The figures that every summary of a sensitivity analysis quotes, each computed once."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
+from simsens_r.bounds.bias import Bias
+from simsens_r.bounds.caveats import OWN_ORDER
 from simsens_r.bounds.results import Bound
-from simsens_r.bounds.sensitivity import Sensitivity
+from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
+from simsens_r.bounds.tipping import tipping_point
+from simsens_r.columns.outcome import Kind
 from simsens_r.effects.estimate import Estimate
+from simsens_r.errors import gathering
+from simsens_r.runtime.arguments import SIDES
 
 GAMMA = (1.0, 1.5, 2.0)
 DELTA = (1.5, 2.0, math.inf)
+# Δ = 2 is a weak confounder on the scale of ranks, so the default grid is printed with these beside it.
+_STRONGER = (5.0, 10.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """`estimate` and `test` assume no hidden bias. `gamma` tips the test at Δ = ∞, and `delta` at Γ = ∞."""
+    """A test on a grid of Γ and Δ. `test` assumes no hidden bias, and `gamma` tips it at Δ = ∞.
 
+    The rest is computed, and warns, when it is first read, since a finite Δ is slow in large sets.
+    """
+
+    sens: Sensitivity
+    gammas: tuple[float, ...]
+    deltas: tuple[float, ...]
     alpha: float
-    alternative: str
-    estimate: Estimate
     test: Bound
     gamma: float
-    delta: float | None  # None unless a finite Δ was asked for, since that is slow in large sets
-    bounds: pd.DataFrame
-    estimates: pd.DataFrame
-    tipping_points: pd.DataFrame
+
+    @property
+    def alternative(self) -> str:
+        """The direction tested."""
+        return self.sens.alternative
 
     @property
     def significant(self) -> bool:
@@ -34,31 +48,63 @@ class Summary:
         return bool(self.test.pvalue <= self.alpha)
 
     @property
-    def runs_against(self) -> bool:
-        """Whether the data point away from a one-sided alternative."""
+    def sign(self) -> int:
+        """1 if the scores point the way that "greater" does, −1 for the other way, and 0 for neither."""
         test = self.test  # its deviate would do, but for a continuity correction
-        below = test.expectation - test.statistic > 1e-9 * math.sqrt(test.variance)
-        return self.alternative != "two-sided" and test.variance > 0 and below
+        gap = test.statistic - test.expectation
+        if not test.variance or abs(gap) <= 1e-9 * math.sqrt(test.variance):
+            return 0
+        return 1 if (gap > 0) == (test.direction == "greater") else -1
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the p-value with no hidden bias rests on an approximation that may make it too small."""
+        return any(note != OWN_ORDER for note in self.test.notes)
+
+    @cached_property
+    def bounds(self) -> pd.DataFrame:
+        """The bound for each Γ with each Δ."""
+        return self.sens.table(gamma=self.gammas, delta=self.deltas, alpha=self.alpha)
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """The interval for Γ = 1 and each other Γ, in order. A censored outcome has none."""
+        if sensitivity_parts(self.sens).sample.kind is Kind.CENSORED:
+            return ()
+        gammas = sorted({1.0, *self.gammas})
+        return tuple(self.sens.estimate(gamma=value, confidence_level=1 - self.alpha) for value in gammas)
+
+    @cached_property
+    def tipping_points(self) -> pd.DataFrame:
+        """The tipping Γ for each Δ, and for Δ = ∞."""
+        finite = sorted(set(self.deltas) - {math.inf})
+        points = [self.sens.tipping_point(delta=value, alpha=self.alpha) for value in finite]
+        return pd.DataFrame({"delta": [*finite, math.inf], "gamma": [*points, self.gamma]})
+
+    @cached_property
+    def shown(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The bounds and the tipping points to print, which on the default grid have two more Δ."""
+        parts = [self]
+        if self.deltas == DELTA and self.sens.delta_scale == "rank":
+            parts.append(replace(self, deltas=_STRONGER))
+        with gathering(aloud=False):
+            bounds = pd.concat([each.bounds for each in parts]).drop_duplicates(["gamma", "delta"])
+            points = pd.concat([each.tipping_points for each in parts]).drop_duplicates("delta")
+        return bounds.sort_values(["gamma", "delta"]), points.sort_values("delta")
+
+    @cached_property
+    def equal(self) -> float | None:
+        """The tipping point on the line Γ = Δ. None unless a finite Δ was asked for, on a scale like Γ's."""
+        if min(self.deltas) == math.inf or self.sens.delta_scale == "outcome":
+            return None
+        procedure, level = sensitivity_parts(self.sens).procedure, self.alpha / len(SIDES[self.alternative])
+        hypothesis = procedure.hypothesis(0.0, SIDES[self.test.direction][0])
+        return tipping_point(procedure, hypothesis, Bias(1.0, 1.0), "both", level)[0]
 
 
 def summary_of(
-    sens: Sensitivity, *, gamma: float | Iterable[float] = GAMMA, delta: float | Iterable[float] = DELTA,
-    alpha: float = 0.05,
-) -> Summary:  # fmt: skip
-    """The bounds over the grid, an interval for each Γ, and a tipping point for each Δ."""
-    bounds = sens.table(gamma=gamma, delta=delta, alpha=alpha)
-    gammas, deltas = sorted({1.0, *bounds["gamma"]}), sorted({*bounds["delta"], math.inf})
-    estimates = [sens.estimate(gamma=value, confidence_level=1 - alpha) for value in gammas]
-    ends = {end: [getattr(one, end) for one in estimates] for end in ("low", "high", "ci_low", "ci_high")}
-    tipping = [sens.tipping_point(delta=value, alpha=alpha) for value in deltas]
-    return Summary(
-        alpha=alpha,
-        alternative=sens.alternative,
-        estimate=estimates[0],
-        test=sens.bound(gamma=1, alpha=alpha),
-        gamma=tipping[-1],
-        delta=sens.tipping_point(gamma=math.inf, alpha=alpha) if len(deltas) > 1 else None,
-        bounds=bounds,
-        estimates=pd.DataFrame({"gamma": gammas, "delta": math.inf, **ends}),
-        tipping_points=pd.DataFrame({"delta": deltas, "gamma": tipping}),
-    )
+    sens: Sensitivity, *, gamma: Iterable[float] = GAMMA, delta: Iterable[float] = DELTA, alpha: float = 0.05
+) -> Summary:
+    """The test with no hidden bias, and its tipping point."""
+    test, tipping = sens.bound(gamma=1, alpha=alpha), sens.tipping_point(alpha=alpha)
+    return Summary(sens, tuple(gamma), tuple(delta), alpha, test, tipping)

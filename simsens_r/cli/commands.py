@@ -17,15 +17,20 @@ from simsens_r.cli.options import (
     Outcome,
     Sets,
     Source,
+    covariates_of,
+    labels_of,
     named_sets,
     numbers,
     option,
     with_groups,
 )
 from simsens_r.cli.output import show, show_json, tell
+from simsens_r.effects.measures.registry import MEASURES
+from simsens_r.errors import SimsensError
 from simsens_r.files.frames import fold
 from simsens_r.files.output import check_output
 from simsens_r.files.writing import check_table_path, write_table
+from simsens_r.matching.parts import Purpose
 from simsens_r.rbridge.doctor import diagnose
 from simsens_r.report.record import SCHEMA_VERSION, matching_record
 from simsens_r.report.views.sections import sections_of
@@ -39,9 +44,11 @@ _DEMO_COVARIATES = [
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _test_option = functools.partial(option, panel="The sensitivity analysis")
+_effect_option = functools.partial(option, panel="The effect")
 Report = Annotated[Path | None, option("Also write the report as one HTML file.", metavar="OUT.html")]
 Validate = Annotated[bool, option("Have R recompute the results.", "--validate")]
 Calibrate = Annotated[bool, option("Set the confounder beside the covariates.", "--calibrate")]
+CalibrateMethod = Annotated[str | None, option("Calibrate, by em, em_r or moment.", metavar="METHOD")]
 
 
 def _print_version(asked: bool) -> None:
@@ -61,14 +68,18 @@ def _simsens(
 
 @app.command()
 def demo(
-    report: Report = None, validate: Validate = False, calibrate: Calibrate = False, as_json: AsJson = False
+    report: Report = None,
+    validate: Validate = False,
+    calibrate: Calibrate = False,
+    calibrate_method: CalibrateMethod = None,
+    as_json: AsJson = False,
 ) -> None:
     """Analyse the NHEFS study: did quitting smoking (qsmk) add weight (wt82_71, in kg)?"""
     if report is not None:
         check_output(report)
     study = ss.analyze(
         ss.load_example("nhefs"), outcome="wt82_71", treatment="qsmk", covariates=_DEMO_COVARIATES,
-        validate=validate, calibrate=calibrate,
+        validate=validate, calibrate=calibrate_method or calibrate,
     )  # fmt: skip
     _deliver(study, report, as_json)
 
@@ -80,6 +91,22 @@ def analyze(
     outcome: Outcome,
     matcher: Matcher,
     sets: Sets = None,
+    event: Annotated[
+        str | None, option("For a censored outcome: whether its time ends in the event.", metavar="COLUMN")
+    ] = None,
+    id: Annotated[str | None, option("The column that identifies a person.", metavar="COLUMN")] = None,
+    label: Annotated[
+        list[str] | None, option("What to call a column. Repeat for more.", metavar="COLUMN=WORDS")
+    ] = None,
+    adjust: Annotated[bool, _effect_option("Adjust for the covariates, as is the default.")] = True,
+    adjust_for: Annotated[
+        list[str] | None, _effect_option("Adjust for these columns, or this formula.", metavar="A,B,C")
+    ] = None,
+    estimand: Annotated[str, _effect_option("att (the default), atc or ate.")] = "att",
+    measure: Annotated[str, _effect_option(f"auto (the default), {', '.join(MEASURES)}.")] = "auto",
+    horizon: Annotated[
+        float | None, _effect_option("The time for a censored outcome's risk or restricted mean.")
+    ] = None,
     gamma: Annotated[
         list[str] | None, _test_option("The confounder's odds ratios with treatment.", metavar="1,1.5,2")
     ] = None,
@@ -93,17 +120,26 @@ def analyze(
     alpha: Annotated[float, _test_option("The level of the test; 0.05 by default.")] = 0.05,
     validate: Validate = False,
     calibrate: Calibrate = False,
+    calibrate_method: CalibrateMethod = None,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Match or adopt sets, show the balance, and bound the effect of hidden bias."""
     if report is not None:
         check_output(report, inputs=source.file)
+    if adjust_for and not adjust:
+        raise SimsensError("`--adjust-for` and `--no-adjust` contradict each other. Give one.")
     frame = source.read()
     study = ss.analyze(
         frame,
-        outcome=outcome,
+        outcome=outcome if event is None else ss.Survival(time=outcome, event=event),
         sets=named_sets(sets, frame),
+        id=id,
+        labels=labels_of(label, frame) if label else None,
+        adjust=covariates_of(adjust_for, frame) or adjust,
+        estimand=estimand,
+        measure=measure,
+        horizon=horizon,
         gamma=numbers("gamma", gamma) if gamma else GAMMA,
         delta=numbers("delta", delta) if delta else DELTA,
         test=test,
@@ -112,7 +148,7 @@ def analyze(
         method=method,
         alpha=alpha,
         validate=validate,
-        calibrate=calibrate,
+        calibrate=calibrate_method or calibrate,
         **matcher.arguments(frame),
     )
     _deliver(study, report, as_json)
@@ -192,7 +228,7 @@ def calibrate(
 ) -> None:
     """Find the confounders that would explain the effect away, and set them beside the covariates."""
     frame = source.read()
-    matching = matching_of(frame, sets=named_sets(sets, frame), **matcher.arguments(frame))
+    matching = matching_of(frame, sets=named_sets(sets, frame), purpose=Purpose(), **matcher.arguments(frame))
     result = ss.calibrate(
         matching, outcome=outcome, method=method, n_boot=n_boot, confidence_level=confidence_level,
         rng=matcher.seed, n_jobs=matcher.jobs,

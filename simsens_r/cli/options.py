@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -91,15 +91,10 @@ class Matcher:
 
     def arguments(self, frame: pd.DataFrame) -> dict[str, Any]:
         """The keyword arguments of `match`."""
-        covariates: Any = self.covariates
-        if covariates:
-            names = column_names(covariates, frame)
-            formula = len(covariates) == 1 and covariates[0] not in frame and is_formula(covariates[0])
-            covariates = covariates[0] if formula and ("~" in covariates[0] or names == covariates) else names
         return {
             "treatment": self.treatment,
             "treated": self.treated,
-            "covariates": covariates,
+            "covariates": covariates_of(self.covariates, frame),
             "design": self._design(frame),
             "engine": self.engine,
             "rng": self.seed,
@@ -114,6 +109,27 @@ class Matcher:
         if self.caliper is not None:
             chosen["caliper"] = None if self.caliper.lower() == "none" else _number("caliper", self.caliper)
         return Design(**chosen) if chosen else None
+
+
+def covariates_of(given: list[str] | None, frame: pd.DataFrame) -> str | list[str] | None:
+    """The columns, or the one formula, that a flag was given."""
+    if not given:
+        return given
+    names = column_names(given, frame)
+    formula = len(given) == 1 and given[0] not in frame and is_formula(given[0])
+    return given[0] if formula and ("~" in given[0] or names == given) else names
+
+
+def labels_of(given: Iterable[str], frame: pd.DataFrame) -> dict[Hashable, str]:
+    """What `--label` says. A column's name or its label may itself hold an equals sign."""
+    labels: dict[Hashable, str] = {}
+    for text in given:
+        splits = [(text[:at].strip(), text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
+        if not splits:
+            raise SimsensError(f'`--label` is {text!r}. Give a column and its words, as qsmk="quitting".')
+        name, label = next((split for split in splits if split[0] in frame), splits[0])
+        labels[name] = label
+    return labels
 
 
 def column_names(given: Iterable[str], frame: pd.DataFrame) -> list[str]:

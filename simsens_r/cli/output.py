@@ -14,12 +14,12 @@ from simsens_r.report.text import printable, sections_as_text
 from simsens_r.runtime.plain import plain
 
 _OPTION = re.compile(r"`([a-z_]+)(?:=([^`]*))?`")
-_RENAMED = {"rng": "seed", "n_jobs": "jobs"}
+_RENAMED = {"rng": "seed", "n_jobs": "jobs", "labels": "label", "adjust": "adjust-for"}
 _SAME = """
     alpha alternative caliper confidence_level covariates decimal delta delta_scale distance encoding engine
     estimand exact gamma header max_controls max_treated method min_controls missing n_boot n_controls
     n_designs outcome propensity ratio separator sets sheet strict_caliper test treated
-    treatment validate calibrate
+    treatment validate calibrate horizon id measure
 """
 FLAGS = {name: "--" + _RENAMED.get(name, name).replace("_", "-") for name in [*_SAME.split(), *_RENAMED]}
 
@@ -37,7 +37,9 @@ def _as_flag(name: str, value: str | None) -> str | None:
     if name not in FLAGS:
         return None
     if (name, value) == ("method", '"moment"'):  # `analyze --calibrate` has a `--method` of another meaning
-        return "`simsens calibrate --method moment`"
+        return "`--calibrate-method moment` (or `simsens calibrate --method moment`)"
+    if name == "adjust" and value in ("True", "False"):
+        return "`--adjust`" if value == "True" else "`--no-adjust`"
     if not value or value == "True":
         return f"`{FLAGS[name]}`"
     if value == "False":

@@ -1,14 +1,16 @@
 """Covariance adjustment (Rosenbaum 2002): a regression that takes out what inexact matching leaves."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from simsens_r.columns.candidates import Term, candidate_terms
 from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
 from simsens_r.columns.outcome import Kind
 from simsens_r.errors import SimsensError, warn, warn_each
+from simsens_r.files.frames import find_column
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import MatchedSample
 from simsens_r.numerics.regression import orthogonal_basis
@@ -31,6 +33,7 @@ class Adjustment:
     residuals: FloatArray  # the outcome less its fit without the treatment
     untreated: FloatArray  # the fit with the treatment, at Z = 0; a probability for an event
     vectors: FloatArray  # a row for each of an orthogonal basis of the constant and the terms
+    complete: bool  # whether it covers every covariate of the matching
 
     @property
     def n_terms(self) -> int:
@@ -42,7 +45,7 @@ class Adjustment:
         return _residual(self.vectors, values)
 
 
-Adjust = bool | CovariateSpec | Adjustment
+Adjust = bool | CovariateSpec | Covariates | Adjustment
 
 
 def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) -> Adjustment | None:
@@ -72,6 +75,7 @@ def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) ->
         warn(f"No adjustment was made for the covariates, since {cause}. Name fewer with `adjust=`.")
         return None
     names = [*covariates.names, *(term.name for term in added)]
+    matched_on = matching_parts(matching).covariates
     if event:
         from scipy.special import expit
 
@@ -90,6 +94,7 @@ def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) ->
         residuals=residuals,
         untreated=untreated,
         vectors=vectors,
+        complete=matched_on is None or set(matched_on.sources) <= set(covariates.sources),
     )
 
 
@@ -99,21 +104,36 @@ def _residual(vectors: FloatArray, values: FloatArray) -> FloatArray:
     return rest if np.ptp(rest) > _ROUNDING * np.ptp(values) else np.zeros(len(rest))
 
 
-def _covariates(matching: Matching, sample: MatchedSample, adjust: bool | CovariateSpec) -> Covariates | None:
-    parts = matching_parts(matching)
+def checked_adjust(
+    frame: pd.DataFrame, adjust: object, treatment: Hashable, outcomes: Iterable[str | None]
+) -> bool | Covariates:
+    """The argument `adjust` as a flag, or as the covariates that it names. It needs no matching."""
     if isinstance(adjust, bool | np.bool_):
-        return parts.covariates if adjust else None
+        return bool(adjust)
     if not isinstance(adjust, Iterable):
         raise SimsensError(
             f"`adjust` is {adjust!r}, and must be True, False, or the covariates to adjust for."
         )
-    roles = {parts.treatment.name: "treatment", sample.outcome: "outcome", sample.event_name: "outcome"}
-    others = [column for column in parts.data.columns if str(column) in roles]
-    read = read_covariates(parts.data, adjust, exclude=others)
+    roles = dict.fromkeys(outcomes, "outcome") | {
+        str(find_column(frame, treatment, "Treatment")): "treatment"
+    }
+    others = [name for name in frame.columns if str(name) in roles]
+    read = read_covariates(frame, adjust if isinstance(adjust, str) else list(adjust), exclude=others)
     for name in roles.keys() & set(map(str, read.sources)):
         raise SimsensError(f"Column {name!r} is the {roles[name]}, so take it out of `adjust`.")
-    warn_each(note for note in read.notes if note not in matching.notes)
     return read
+
+
+def _covariates(
+    matching: Matching, sample: MatchedSample, adjust: bool | CovariateSpec | Covariates
+) -> Covariates | None:
+    parts = matching_parts(matching)
+    if not isinstance(adjust, Covariates):
+        adjust = checked_adjust(parts.data, adjust, parts.treatment.name, (sample.outcome, sample.event_name))
+    if isinstance(adjust, bool):
+        return parts.covariates if adjust else None
+    warn_each(note for note in adjust.notes if note not in matching.notes)
+    return adjust
 
 
 def _selected(covariates: Covariates, sample: MatchedSample, columns: FloatArray) -> list[Term]:

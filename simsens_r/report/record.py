@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simsens_r.bounds.sensitivity import sensitivity_parts
+from simsens_r.bounds.summary import Summary
+from simsens_r.errors import gathering
 from simsens_r.matching.design import Design
 from simsens_r.matching.result import Matching, balance_of, matching_parts
 from simsens_r.report.views.conclusion import conclusion_of
@@ -19,27 +22,41 @@ SCHEMA_VERSION = 1
 
 def study_record(study: Study) -> dict[str, Any]:
     """What `Study.to_dict` returns."""
-    sens, found = study.sensitivity, study_parts(study).summary
+    parts = study_parts(study)
+    sens, found = study.sensitivity, parts.summary
     record = {
         "schema_version": SCHEMA_VERSION,
         "version": __version__,
         "conclusion": conclusion_of(study),
+        "finding": dataclasses.asdict(study.finding),
+        "effect": parts.effect.to_dict(),
         **_matching_and_balance(study.matching, study.balance),
         "sensitivity": {
             **picked(sens, "outcome", "test", "alternative", "delta_scale", "method"),
             **picked(sens, "n_rows", "n_sets", "n_sets_left_out"),
             "left_out": sens.left_out.value_counts().to_dict(),
             "alpha": found.alpha,
-            "estimate_kind": found.estimate.kind,
+            "estimate_kind": (found.estimates or [parts.effect.estimate])[0].kind,
+            "event": sensitivity_parts(sens).sample.event_name,
+            "equal_tipping_point": found.equal,
         },
         "bounds": study.bounds,
         "estimates": study.estimates,
         "tipping_points": study.tipping_points,
+        "adjusted": None if study.adjusted is None else _adjusted_record(parts.tests[-1]),
         "calibration": None if study.calibration is None else study.calibration.to_dict(),
         "validation": None if study.validation is None else study.validation.to_dict(),
         "notes": study.notes,
     }
     return plain(record)
+
+
+def _adjusted_record(found: Summary) -> dict[str, Any]:
+    adjustment = sensitivity_parts(found.sens).adjustment
+    with gathering(aloud=False):
+        tables = picked(found, "bounds", "tipping_points")
+    terms = picked(adjustment, "terms", "added")
+    return {**picked(found.sens, "test", "method"), **terms, **tables, "equal_tipping_point": found.equal}
 
 
 def matching_record(matching: Matching) -> dict[str, Any]:

@@ -1,21 +1,33 @@
 """The whole job in one call: match, show the balance, and bound the effect of hidden bias."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from simsens_r.bounds.setup import check_options, sensitivity
-from simsens_r.bounds.summary import DELTA, GAMMA, summary_of
+from simsens_r.bounds.sensitivity import sensitivity_parts
+from simsens_r.bounds.setup import Options, check_options, sensitivity_of
+from simsens_r.bounds.summary import DELTA, GAMMA, Summary, summary_of
 from simsens_r.columns.covariates import CovariateSpec
-from simsens_r.columns.outcome import read_outcome
-from simsens_r.errors import SimsensError, gathering, warn
+from simsens_r.columns.naming import with_labels
+from simsens_r.columns.outcome import Kind, censored_refusal, read_outcome
+from simsens_r.effects.measures.registry import Horizon, checked_request
+from simsens_r.effects.result import effect_of, effect_parts
+from simsens_r.effects.summary import effect_summary
+from simsens_r.errors import SimsensError, gathering, warn, warn_each
 from simsens_r.files.frames import as_frame
+from simsens_r.matching.adjustment import Adjustment, adjustment_for, checked_adjust
 from simsens_r.matching.design import Design
-from simsens_r.matching.matcher import match
-from simsens_r.matching.result import Matching, balance_of
+from simsens_r.matching.diagnostics.cautions import cautions_of
+from simsens_r.matching.matcher import match_for
+from simsens_r.matching.parts import Purpose
+from simsens_r.matching.result import Matching, adopt_sets, balance_of
+from simsens_r.matching.sample import left_out_notes, matched_sample
 from simsens_r.models.calibration import result as calibration
+from simsens_r.models.calibration.fitting import METHODS
 from simsens_r.rchecks import validation
-from simsens_r.runtime.arguments import Seed, flag, odds_ratios, proportion
+from simsens_r.runtime.arguments import Seed, flag, odds_ratios, one_of, proportion
 from simsens_r.runtime.limits import check_grid
+from simsens_r.study.finding import finding_of
 from simsens_r.study.result import Study, StudyParts
 
 
@@ -27,8 +39,13 @@ def analyze(
     covariates: CovariateSpec | None = None,
     sets: Any = None,
     treated: object = None,
+    id: Hashable | None = None,
     design: Design | None = None,
     engine: str = "native",
+    adjust: bool | CovariateSpec = True,
+    estimand: str = "att",
+    measure: str = "auto",
+    horizon: Horizon = None,
     gamma: float | Iterable[float] = GAMMA,
     delta: float | Iterable[float] = DELTA,
     test: Any = "auto",
@@ -36,23 +53,84 @@ def analyze(
     delta_scale: str = "rank",
     method: str = "auto",
     alpha: float = 0.05,
+    labels: Mapping[Hashable, str] | None = None,
     validate: bool = False,
-    calibrate: bool = False,
+    calibrate: bool | str = False,
     rng: Seed = 0,
     n_jobs: int = 1,
 ) -> Study:
     """Match, show the balance, and say how strong a hidden confounder it takes to explain the effect away.
 
-    Give `covariates` to match, `sets` to adopt a matching made elsewhere, or both for that matching's
-    balance. The options are those of `match` and `sensitivity`. `alpha` is the level of the test, and
-    intervals have level 1 - `alpha`. `validate` has R recompute what it can, and `calibrate` sets the
-    confounder beside the covariates.
+    The test is run as matched and adjusted for the covariates, and the study claims only what both support.
 
+    Parameters
+    ----------
+    data : DataFrame
+        A row for each person, as a pandas, polars or Arrow table or a dict of columns.
+    outcome : column name or Survival
+        A number, a 0/1 event, or a censored time.
+    treatment : column name
+        A column with two values.
+    covariates : list of column names or formula, optional
+        What to match on. With `sets`, what to check the balance of.
+    sets : column name, list of column names, array or R object, optional
+        A matching made elsewhere, as `Matching.from_sets` takes it.
+    treated : optional
+        The treated value of `treatment`, where that is not plain.
+    id : column name, optional
+        The column that identifies a person. The study is refused if a person is in it twice.
+    design : Design, optional
+        The distance and the constraints. The default is a full matching with a propensity caliper.
+    engine : {"native", "optmatch"}
+        Our solver, or R's.
+    adjust : bool, list of column names or formula
+        Whether to take out, by regression, what inexact matching leaves; or the covariates to do it for.
+    estimand : {"att", "atc", "ate"}
+        Whether the effect and the balance are weighted to the treated, to the controls or to all rows.
+    measure : str
+        The measure of effect, as in `effect`. "auto" is a difference, or a censored outcome's hazard ratio.
+    horizon : float or duration, optional
+        For a censored outcome, the time at which risks or restricted means are taken.
+    gamma, delta : float or list of float
+        The confounder's odds ratios with the treatment and with the outcome, for the tables.
+    test : str, options of a test, or function
+        As in `sensitivity`.
+    alternative : {"greater", "less", "two-sided"}
+        The direction in which treatment is thought to move the outcome. Choose it before seeing the data.
+        For a censored outcome, "greater" means more or earlier events.
+    delta_scale : {"rank", "outcome"}
+        Whether Δ acts on ranks, or on each unit of the outcome.
+    method : {"auto", "exact", "normal", "linear"}
+        How the test's tail is taken, as in `sensitivity`.
+    alpha : float
+        The level of the test. Intervals are two-sided, with level 1 − `alpha`.
+    labels : dict, optional
+        What sentences, tables and figures call each column. They are laid over a file's variable labels.
+    validate : bool
+        Whether R is to recompute the results.
+    calibrate : bool or {"em", "em_r", "moment"}
+        Whether to fit the model of `calibrate` as well, or the method to fit it by.
+    rng : int, Generator or None
+        Settles ties in the matching, and bootstrap draws.
+    n_jobs : int
+        The workers that share exact blocks and bootstrap draws, or −1 for all. The answer is the same.
+
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    Rosenbaum (1991), *Journal of the Royal Statistical Society B* 53, 597–610, for full matching.
+    Small, Gastwirth, Krieger and Rosenbaum (2009), *Statistics and Its Interface* 2, 203–211, for the bounds.
+
+    Examples
+    --------
     >>> import simsens_r as ss
     >>> study = ss.analyze(ss.load_example("nhefs"), outcome="wt82_71", treatment="qsmk",
     ...                    covariates=["sex", "age", "wt71"], gamma=[3], delta=[1.5, 10])
-    >>> (study.bounds["pvalue"] < 0.05).tolist()
-    [True, False]
+    >>> study.finding.significant, (study.bounds["pvalue"] < 0.05).tolist()
+    (True, [True, False])
     """
     arguments = {name: _kept(value) for name, value in locals().items() if name != "data"}
     # What can be checked without the matching is checked first, since matching may take minutes.
@@ -60,51 +138,92 @@ def analyze(
     arguments.update(gamma=gamma, delta=delta)
     check_grid(len(gamma) * len(delta))
     check_options(test, alternative, delta_scale, method)
-    alpha, frame = proportion("alpha", alpha), as_frame(data)
-    if flag("calibrate", calibrate) and covariates is None:
-        raise SimsensError(
-            "Calibration sets the confounder beside the covariates. Name them with `covariates=`."
-        )
+    alpha, frame = proportion("alpha", alpha), with_labels(as_frame(data), labels)
+    model = _calibration_method(calibrate, covariates)
     if flag("validate", validate):
         validation.require_validation()
     with gathering() as said:
-        read_outcome(frame, outcome)
+        read = read_outcome(frame, outcome, censored=True)
+        request = checked_request(read.kind, measure=measure, estimand=estimand, horizon=horizon)
+        if model and read.kind is Kind.CENSORED:
+            raise censored_refusal("Calibration")
+        chosen = checked_adjust(frame, adjust, treatment, (read.name, read.event_name))
         matching = matching_of(
             frame, treatment=treatment, covariates=covariates, sets=sets, treated=treated, design=design,
-            engine=engine, rng=rng, n_jobs=n_jobs,
+            engine=engine, rng=rng, n_jobs=n_jobs, purpose=Purpose(request.estimand, id),
         )  # fmt: skip
-        sens = sensitivity(
-            matching,
-            outcome=outcome,
-            test=test,
-            alternative=alternative,
-            delta_scale=delta_scale,
-            method=method,
-        )
-        balance = balance_of(matching)
-        if balance is not None and len(sens.left_out) > len(matching.unmatched):
+        sample = matched_sample(matching, outcome, censored=True)
+        warn_each(left_out_notes(matching, sample))
+        balance = balance_of(matching, request.estimand)
+        if balance is not None and len(sample.left_out) > len(matching.unmatched):
             warn(
                 "The balance table describes all the matched rows, with or without an outcome. To see it for "
                 "the rows analysed, drop those without one before matching."
             )
-        findings = summary_of(sens, gamma=gamma, delta=delta, alpha=alpha)
-        checked = validation.validate(sens, gamma=gamma, alpha=alpha) if validate else None
+        options = Options(test, alternative, delta_scale, method)
+        plain = summary_of(sensitivity_of(matching, sample, options), gamma=gamma, delta=delta, alpha=alpha)
+        _ = plain.bounds, plain.estimates, plain.tipping_points  # their warnings belong to the study
+        response = sensitivity_parts(plain.sens).procedure.layout.y
+        adjustment = adjustment_for(matching, replace(sample, y=response), chosen)
+        tests = (plain, *_adjusted_test(plain, options, adjustment))
+        fully_adjusted = len(tests) > 1 and adjustment is not None and adjustment.complete
+        cautions = cautions_of(matching, estimand=request.estimand, adjusted=fully_adjusted)
+        warn_each(cautions.warnings)
+        effect = effect_of(matching, sample, request, adjustment, alternative=alternative)
+        found = effect_summary(effect, gamma=gamma, alpha=alpha)
+        warn_each((*effect_parts(effect).notes, *found.notes))
+        checked = validation.validate(plain.sens, gamma=gamma, alpha=alpha) if validate else None
         if checked is not None and not checked.passed:
             warn("R did not confirm these results. The validation table says where.")
         calibrated = None
-        if calibrate:
+        if model:
             calibrated = calibration.calibrate(
-                matching, outcome=outcome, confidence_level=1 - alpha, rng=rng, n_jobs=n_jobs
+                matching, outcome=outcome, method=model, confidence_level=1 - alpha, rng=rng, n_jobs=n_jobs
             )
     return Study(
+        finding=finding_of(tests, cautions.all),
+        effect=effect,
         matching=matching,
         balance=balance,
-        sensitivity=sens,
+        sensitivity=plain.sens,
+        adjusted=tests[1].sens if len(tests) > 1 else None,
         validation=checked,
         calibration=calibrated,
-        notes=tuple(dict.fromkeys([*matching.notes, *sens.notes, *said])),
-        _parts=StudyParts(findings, arguments, frame.attrs.get("source")),
+        notes=tuple(dict.fromkeys([*matching.notes, *said])),
+        _parts=StudyParts(
+            tests, found, request.estimand, fully_adjusted, arguments, frame.attrs.get("source")
+        ),
     )
+
+
+def _calibration_method(calibrate: object, covariates: CovariateSpec | None) -> str | None:
+    """The method that the argument `calibrate` asks for, if any."""
+    if isinstance(calibrate, str):
+        method = one_of("calibrate", calibrate, METHODS)
+    elif flag("calibrate", calibrate):
+        method = METHODS[0]
+    else:
+        return None
+    if covariates is None:
+        raise SimsensError(
+            "Calibration sets the confounder beside the covariates. Name them with `covariates=`."
+        )
+    return method
+
+
+def _adjusted_test(plain: Summary, options: Options, adjustment: Adjustment | None) -> tuple[Summary, ...]:
+    """The test of `plain` on the residuals, if there are any and it can score them."""
+    if adjustment is None:
+        return ()
+    sample = sensitivity_parts(plain.sens).sample
+    if sample.kind is Kind.EVENT and options.method == "exact":  # residuals are not counts
+        options = options._replace(method="auto")
+    try:
+        sens = sensitivity_of(plain.sens.matching, sample, options, adjustment)
+        return (summary_of(sens, gamma=plain.gammas, delta=plain.deltas, alpha=plain.alpha),)
+    except SimsensError as error:
+        warn(f"The test could not be adjusted for the covariates, and is given as matched alone. {error}")
+        return ()
 
 
 def _kept(argument: Any) -> Any:
@@ -123,6 +242,7 @@ def matching_of(
     engine: str,
     rng: Seed,
     n_jobs: int,
+    purpose: Purpose,
 ) -> Matching:
     """The given sets if there are any, and otherwise a new matching."""
     if sets is not None:
@@ -131,12 +251,12 @@ def matching_of(
                 "`sets=` adopts a matching that is already made, so a design or an engine would do nothing. "
                 "Leave those out, or leave out `sets=` to match anew."
             )
-        return Matching.from_sets(
-            data, treatment=treatment, sets=sets, covariates=covariates, treated=treated
+        return adopt_sets(
+            purpose, data, treatment=treatment, sets=sets, covariates=covariates, treated=treated
         )
     if covariates is None and design is None:
         raise SimsensError("Give `covariates=` to match on, or `sets=` to adopt a matching made elsewhere.")
-    return match(
-        data, treatment=treatment, covariates=covariates, design=design, engine=engine, treated=treated,
-        rng=rng, n_jobs=n_jobs,
+    return match_for(
+        purpose, data, treatment=treatment, covariates=covariates, design=design, engine=engine,
+        treated=treated, rng=rng, n_jobs=n_jobs,
     )  # fmt: skip

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,13 @@ from simsens_r.bounds.estimates.inversion import LowerEnds
 from simsens_r.bounds.estimates.risk import least_risk_difference
 from simsens_r.bounds.procedure import Procedure
 from simsens_r.columns.outcome import Kind
+from simsens_r.effects.analysis import Analysis
 from simsens_r.effects.estimate import Estimate
+from simsens_r.effects.measures.difference import DIFFERENCE
+from simsens_r.effects.measures.registry import Request
 from simsens_r.errors import SimsensError
+from simsens_r.matching.adjustment import Adjustment
+from simsens_r.matching.sample import MatchedSample
 from simsens_r.numerics.normal import critical_deviate
 from simsens_r.runtime.arguments import SIDES
 from simsens_r.runtime.progress import progress
@@ -57,9 +63,27 @@ def _additive(procedure: Procedure, bias: Bias, alpha: float, sides: Sequence[in
     return estimates, limits, (*notes, *_tie_notes(procedure, bias, alpha, limits))
 
 
-def _risk_difference(procedure: Procedure, bias: Bias, alpha: float, sides: Sequence[int]) -> Ends:
+def _refuse_outlying(bias: Bias) -> None:
     if bias.outlying_fraction:
         raise SimsensError("A risk difference cannot allow for `outlying_fraction`. Use `bound` for that.")
+
+
+def adjusted_risk_difference(
+    sample: MatchedSample, adjustment: Adjustment, bias: Bias, level: float, alternative: str
+) -> Estimate:
+    """That of `effect`, weighted to the treated. It has no finite Δ, so it allows for any."""
+    _refuse_outlying(bias)
+    analysis = Analysis(sample, Request(DIFFERENCE, "att"), adjustment)
+    found = analysis.estimate(1.0 if bias.absent else bias.gamma, level, alternative)
+    found = replace(found, kind="risk_difference", notes=(*analysis.notes, *found.notes))
+    if bias.absent or bias.delta == math.inf:
+        return replace(found, gamma=bias.gamma, delta=bias.delta)
+    note = f"The adjusted risk difference is for Δ = ∞, and so wider than Δ = {bias.delta:g} calls for."
+    return replace(found, notes=(*found.notes, note))
+
+
+def _risk_difference(procedure: Procedure, bias: Bias, alpha: float, sides: Sequence[int]) -> Ends:
+    _refuse_outlying(bias)
     estimates, limits = {}, dict.fromkeys((1, -1), -1.0)
     for side in (1, -1):
         estimates[side], error = least_risk_difference(procedure.layout, bias, side)

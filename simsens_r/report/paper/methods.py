@@ -100,7 +100,7 @@ def _test(sens: Sensitivity) -> str:
 def _inference(sens: Sensitivity, found: Summary) -> list[str]:
     level = f"two-sided {percent(1 - found.alpha)} confidence interval"
     estimation = f"An additive effect and its {level} were estimated by inverting the test."
-    if found.estimate.kind == "risk_difference":
+    if any(each.kind == "risk_difference" for each in found.estimates):
         estimation = (
             f"The effect was estimated as the risk difference among the treated, with a large-sample {level}."
         )

@@ -1,13 +1,18 @@
-"""What to say of a sensitivity analysis."""
+"""What to say of a sensitivity analysis: one test, or a study's test as matched and adjusted."""
 
 import math
+from collections.abc import Sequence
 
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.summary import Summary, summary_of
+from simsens_r.columns.outcome import Kind
 from simsens_r.errors import gathering
+from simsens_r.matching.diagnostics.cautions import cautions_of
+from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
-from simsens_r.report.formatting import count, figure, given, percent, pvalue, span, threshold
-from simsens_r.report.views.conclusion import SEEKS, bias_sentence, effect_sentence
+from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
+from simsens_r.report.views.claims import bias_sentence, finding_sentence, how_run
+from simsens_r.report.views.effects import seeks
 from simsens_r.report.views.matching import left_out_table
 
 _METHODS = {
@@ -16,28 +21,60 @@ _METHODS = {
     "linear": "by the linear bound",
 }
 _RISK_NOTE = (
-    "The p-value tests that treatment changes no one's outcome. The risk difference, which is among the "
-    "treated, lets it help some and harm others, so its interval can hold 0 where the p-value is small."
+    "The p-value tests that treatment changes no one's outcome. The risk difference lets it help some and "
+    "harm others, so its interval can hold 0 where the p-value is small."
+)
+_SHIFT_NOTE = (
+    "The shift is found by inverting the test, as Hodges and Lehmann did. It is the effect only if that is "
+    "the same for every row, and need not be near the average effect otherwise."
 )
 
 
 def sensitivity_view(sens: Sensitivity) -> list[Section]:
     """The conclusion, and the bounds on the default grid."""
+    matching, adjustment = sens.matching, sensitivity_parts(sens).adjustment
+    complete = adjustment is not None and adjustment.complete
+    cautions = cautions_of(matching, estimand=matching_parts(matching).estimand, adjusted=complete).all
     with gathering(aloud=False) as said:
         found = summary_of(sens)
-    opening = (effect_sentence(sens, found), bias_sentence(sens, found))
+        _ = found.bounds, found.tipping_points  # for their notes
+        claims = (finding_sentence([found]), *cautions, bias_sentence([found], qualified=bool(cautions)))
+        opening = (_estimate_sentence(found), *claims) if found.estimates else claims
+    notes = (*sens.notes, *said)
     return [
-        Section("conclusion", "Conclusion", opening, left_out_table(sens.left_out), (*sens.notes, *said)),
-        bounds_section(sens, found),
+        Section("conclusion", "Conclusion", opening, left_out_table(sens.left_out), notes),
+        bounds_section([found]),
     ]
 
 
-def bounds_section(sens: Sensitivity, found: Summary) -> Section:
+def _estimate_sentence(found: Summary) -> str:
+    sens, estimate = found.sens, found.estimates[0]
+    arms, name = matching_parts(sens.matching).treatment, names_of(sens.matching)
+    treatment = f"{name.prose(arms.name)} ({arms.treated_label} against {arms.control_label})"
+    size = span(estimate.low, estimate.high)
+    size += f" ({interval(1 - found.alpha, estimate.ci_low, estimate.ci_high)})"
+    how = ", adjusted for the covariates," * sens.adjusted
+    if estimate.kind == "risk_difference":
+        return (
+            f"With no hidden bias, the effect of {treatment} on the risk of {name.prose(sens.outcome)} among "
+            f"the treated{how} is estimated at {size}."
+        )
+    return (
+        f"With no hidden bias, and if {treatment} shifts {name.prose(sens.outcome)} by the same amount in "
+        f"every row, that shift{how} is estimated at {size}. For the average of an effect that varies, use "
+        "`effect`."
+    )
+
+
+def bounds_section(tests: Sequence[Summary]) -> Section:
     """What was tested, then the bounds, the tipping points and the intervals."""
-    test = sensitivity_parts(sens).procedure.test
+    first = tests[0]
+    sens, parts = first.sens, sensitivity_parts(first.sens)
+    outcome = names_of(sens.matching).prose(parts.sample.event_name or sens.outcome)
     about = (
-        f"The {test.label} looks for {SEEKS[sens.alternative]} in {sens.outcome}, on "
-        f"{count(sens.n_rows, 'row')} in {count(sens.n_sets, 'set')}. The bounds are {_METHODS[sens.method]}."
+        f"The {parts.procedure.test.label} looks for {seeks(parts.sample.kind, sens.alternative)} "
+        f"{'of' if parts.sample.kind is Kind.CENSORED else 'in'} {outcome}, on {count(sens.n_rows, 'row')} "
+        f"in {count(sens.n_sets, 'set')}. The bounds are {_METHODS[sens.method]}."
     )
     if len(sens.left_out):
         about += f" Left out: {count(len(sens.left_out), 'row')} and {count(sens.n_sets_left_out, 'set')}."
@@ -45,38 +82,64 @@ def bounds_section(sens: Sensitivity, found: Summary) -> Section:
         "Γ is the odds ratio of treatment between two matched rows that differ in the confounder. "
         f"{delta_meaning(sens)} Δ = ∞ is Rosenbaum's usual bound."
     )
-    tables = (_pvalue_table(found), _tipping_table(found), _estimate_table(found))
-    notes = (_RISK_NOTE,) if found.estimate.kind == "risk_difference" else ()
-    return Section("bounds", "Sensitivity to hidden bias", (about, meaning), tables, notes)
+    tables = [*(_pvalue_table(found, len(tests) > 1) for found in tests), _tipping_table(tests)]
+    notes: tuple[str, ...] = ()
+    if first.estimates:
+        tables.append(_estimate_table(first, len(tests) > 1))
+        notes = (_RISK_NOTE if parts.sample.kind is Kind.EVENT else _SHIFT_NOTE,)
+    paragraphs = tuple(filter(None, (about, _adjustment_sentence(tests), meaning)))
+    return Section("bounds", "Sensitivity to hidden bias", paragraphs, tuple(tables), notes)
+
+
+def _adjustment_sentence(tests: Sequence[Summary]) -> str:
+    sens, parts = tests[-1].sens, sensitivity_parts(tests[-1].sens)
+    if parts.adjustment is None:
+        return ""
+    added = parts.adjustment.added
+    sentence = (
+        f"The adjusted test scores the residuals of a regression on {count(parts.adjustment.n_terms, 'term')}"
+    )
+    sentence += f", among them {some(added)}." if added else ", with no need of a curve or a product."
+    if (sens.test, sens.method) != (tests[0].sens.test, tests[0].sens.method):
+        sentence += f" It is a {parts.procedure.test.label}, with bounds {_METHODS[sens.method]}."
+    return sentence
 
 
 def delta_meaning(sens: Sensitivity) -> str:
     """What Δ is the odds ratio of, which depends on the test and the scale."""
+    outcome = names_of(sens.matching).prose(sens.outcome)
     if sens.delta_scale == "outcome":
-        return f"Δ is the odds ratio of the confounder for each unit of {sens.outcome}."
-    return sensitivity_parts(sens).procedure.test.delta_meaning(sens.outcome)
+        return f"Δ is the odds ratio of the confounder for each unit of {outcome}."
+    return sensitivity_parts(sens).procedure.test.delta_meaning(outcome)
 
 
-def _pvalue_table(found: Summary) -> Table:
-    grid = found.bounds.drop_duplicates(["gamma", "delta"]).pivot(
-        index="gamma", columns="delta", values="pvalue"
-    )
+def _pvalue_table(found: Summary, one_of_two: bool) -> Table:
+    grid = found.shown[0].pivot(index="gamma", columns="delta", values="pvalue")
     rows = tuple((given(gamma), *(pvalue(p, found.alpha) for p in row)) for gamma, row in grid.iterrows())
-    return Table("Upper bound on the p-value", ("Γ", *(f"Δ = {given(delta)}" for delta in grid)), rows)
+    title = "Upper bound on the p-value" + f", {how_run(found)}" * one_of_two
+    return Table(title, ("Γ", *(f"Δ = {given(delta)}" for delta in grid)), rows)
 
 
-def _tipping_table(found: Summary) -> Table:
-    points = found.tipping_points[["delta", "gamma"]].to_numpy()
-    rows = tuple((given(delta), threshold(gamma) if gamma < math.inf else "never") for delta, gamma in points)
-    return Table(f"The Γ at which the bound reaches {given(found.alpha)}", ("Δ", "Γ"), rows)
-
-
-def _estimate_table(found: Summary) -> Table:
+def _tipping_table(tests: Sequence[Summary]) -> Table:
+    labels = [given(delta) for delta in tests[0].shown[1]["delta"]]
+    columns = [list(found.shown[1]["gamma"]) for found in tests]
+    if tests[0].equal is not None:
+        labels.append("equal to Γ")
+        columns = [[*column, found.equal] for column, found in zip(columns, tests, strict=True)]
     rows = tuple(
-        (given(row.gamma), span(row.low, row.high), f"{figure(row.ci_low)} to {figure(row.ci_high)}")
-        for row in found.estimates.itertuples()
+        (label, *(threshold(gamma) if gamma < math.inf else "never" for gamma in gammas))
+        for label, *gammas in zip(labels, *columns, strict=True)
     )
-    what = "risk difference" if found.estimate.kind == "risk_difference" else "effect"
-    return Table(
-        f"The {what} at Δ = ∞", ("Γ", "estimates", f"two-sided {percent(1 - found.alpha)} interval"), rows
+    header = ("Δ", *(("Γ",) if len(tests) == 1 else (f"Γ, {how_run(found)}" for found in tests)))
+    return Table(f"The Γ at which the bound reaches {given(tests[0].alpha)}", header, rows)
+
+
+def _estimate_table(found: Summary, one_of_two: bool) -> Table:
+    rows = tuple(
+        (given(each.gamma), span(each.low, each.high), f"{figure(each.ci_low)} to {figure(each.ci_high)}")
+        for each in found.estimates
     )
+    risk = found.estimates[0].kind == "risk_difference"
+    what = "The risk difference among the treated" if risk else "A shift that is the same for every row"
+    title = f"{what}, at Δ = ∞" + ", as matched" * one_of_two
+    return Table(title, ("Γ", "estimates", f"two-sided {percent(1 - found.alpha)} interval"), rows)

@@ -1,70 +1,110 @@
-"""The sentences that open a result: the effect, the balance, and the bias that would explain the effect."""
+"""The paragraphs that open a study: the effect, the test, the balance, and the bias that would explain it."""
 
-import math
+import numpy as np
 
-from simsens_r.bounds.sensitivity import Sensitivity
-from simsens_r.bounds.summary import Summary
+from simsens_r.bounds.sensitivity import sensitivity_parts
+from simsens_r.effects.estimate import Estimate
 from simsens_r.matching.result import matching_parts
-from simsens_r.report.formatting import figure, given, percent, pvalue, span, threshold
+from simsens_r.report.formatting import count, figure, span, threshold
 from simsens_r.report.views.balance import balance_sentence
+from simsens_r.report.views.claims import bias_sentence, finding_sentence, p_equals, way
+from simsens_r.report.views.effects import estimate_sentence, words_of
 from simsens_r.report.views.validation import verdict
 from simsens_r.study.result import Study, study_parts
 
-SEEKS = {"greater": "an increase", "less": "a decrease", "two-sided": "a change in either direction"}
+_WIDE_APART = 0.25  # of the larger estimate
+_MOST_REASONS = 3
 
 
 def conclusion_of(study: Study) -> tuple[str, ...]:
-    """The sentences that open a study."""
-    sens, found = study.sensitivity, study_parts(study).summary
-    opening = (
-        effect_sentence(sens, found),
-        balance_sentence(study.matching, adjusted=False),
-        bias_sentence(sens, found),
+    """At most five paragraphs."""
+    parts, cautions = study_parts(study), study.finding.cautions
+    balance = balance_sentence(study.matching, estimand=parts.estimand, adjusted=parts.fully_adjusted)
+    paragraphs = (
+        (estimate_sentence(parts.effect), _whom(study)),
+        (finding_sentence(parts.tests), _disagreement(study), _shift(study)),
+        (balance, *matching_parts(study.matching).dependence),
+        (bias_sentence(parts.tests, qualified=bool(cautions)), _own_tipping_point(study)),
+        () if study.validation is None else (verdict(study.validation),),
     )
-    return opening if study.validation is None else (*opening, verdict(study.validation))
+    return tuple(" ".join(filter(None, sentences)) for sentences in paragraphs if any(sentences))
 
 
-def effect_sentence(sens: Sensitivity, found: Summary) -> str:
-    """The effect, its interval and its p-value, if there is no hidden bias."""
-    estimate, arms = found.estimate, matching_parts(sens.matching).treatment
-    what = f"the risk of {sens.outcome}" if estimate.kind == "risk_difference" else sens.outcome
-    size = span(estimate.low, estimate.high)
-    sides = "two-sided" if sens.alternative == "two-sided" else "one-sided"
-    p = pvalue(found.test.pvalue, found.alpha)
+def _whom(study: Study) -> str:
+    """Whom the effect is about, if some of the rows that its estimand names were left out."""
+    arms, sample = matching_parts(study.matching).treatment, sensitivity_parts(study.sensitivity).sample
+    named, rows = {
+        "att": (arms.z, "treated row"),
+        "atc": (arms.known & ~arms.z, "control"),
+        "ate": (arms.known, "row"),
+    }[study_parts(study).estimand]
+    reasons, total = sample.left_out[np.delete(named, sample.rows)].value_counts(), named[sample.rows].sum()
+    if reasons.empty:
+        return ""
+    why = [f"{reason}: {number:,}" if len(reasons) > 1 else reason for reason, number in reasons.items()]
+    if len(why) > _MOST_REASONS:
+        why[_MOST_REASONS - 1 :] = ["other reasons"]
     return (
-        f"With no hidden bias, the effect of {arms.name} ({arms.treated_label} against {arms.control_label}) "
-        f"on {what} is estimated at {size} ({percent(1 - found.alpha)} interval {figure(estimate.ci_low)} to "
-        f"{figure(estimate.ci_high)}; {sides} p {p if p.startswith('<') else '= ' + p})."
+        f"This is about the {count(total, rows)} analysed, and leaves out {reasons.sum():,} "
+        f"({'; '.join(why)})."
     )
 
 
-def bias_sentence(sens: Sensitivity, found: Summary) -> str:
-    """How strong a confounder it would take to explain the effect away."""
-    level = f"at the {percent(found.alpha)} level"
-    if found.runs_against:
-        other = "less" if sens.alternative == "greater" else "greater"
+def _disagreement(study: Study) -> str:
+    """Where the test and the estimate would leave a reader with different answers."""
+    parts, finding = study_parts(study), study.finding
+    effect, test = parts.effect, parts.summary
+    measure, p = words_of(study.effect).measure, p_equals(effect.pvalue, effect.alpha)
+    tested = 1 if test.test.direction == "greater" else -1
+    if finding.significant and effect.sign == -tested:
         return (
-            f"The effect runs against the alternative: the test looks for {SEEKS[sens.alternative]}, and "
-            f"the data show {SEEKS[other]}. The bounds below say nothing about that. To examine it, give "
-            f'`alternative="{other}"` or `alternative="two-sided"`.'
+            f"The {measure} has the opposite sign. The two weigh rows and values differently, so the test "
+            f"and its Γ lend no support to {way(test, tested)} on average."
         )
-    if not found.significant:
-        return f"The effect is not significant {level}, so it takes no hidden bias to explain it away."
-    if math.isinf(found.gamma):
-        return f"The effect stays significant {level} for a confounder of any strength."
-    sentence = (
-        f"The effect stays significant {level} unless an unmeasured confounder multiplies the odds of "
-        f"treatment by more than Γ = {threshold(found.gamma)}"
+    if finding.significant and not effect.significant:
+        return (
+            f"That is evidence against no effect on any row. The {measure} itself is not significant ({p})."
+        )
+    if not finding.significant and effect.significant:
+        return f"The {measure} alone would be significant ({p}), but the finding rests on the test."
+    if effect.sign == {"greater": -1, "less": 1}.get(test.alternative) and _excludes_none(effect.estimate):
+        return (
+            f"The interval above shows {way(test, effect.sign)}, which is not what was tested, so no p-value "
+            "or tipping point here applies to it."
+        )
+    return ""
+
+
+def _excludes_none(estimate: Estimate) -> bool:
+    return not estimate.ci_low <= int(estimate.kind.endswith("_ratio")) <= estimate.ci_high
+
+
+def _shift(study: Study) -> str:
+    """Where the shift that the test estimates is far from the average, with and without adjustment."""
+    parts = study_parts(study)
+    effect, shift = parts.effect, next(iter(parts.summary.estimates), None)
+    if shift is None or shift.kind != "additive" or effect.arms is None:
+        return ""
+    average = effect.estimate
+    far = all(
+        abs(shift.low - value) > _WIDE_APART * max(abs(shift.low), abs(value))
+        and not (shift.ci_low <= value <= shift.ci_high and average.ci_low <= shift.low <= average.ci_high)
+        for value in (average.low, effect.arms[0] - effect.arms[1])
     )
-    if found.delta is not None and 1 < found.delta < math.inf:
-        sentence += f" and its tie to the outcome is stronger than Δ = {threshold(found.delta)}"
-    sentence += "."
-    points = found.tipping_points
-    within = points[(points["delta"] < math.inf) & (points["gamma"] < math.inf)]
-    if len(within):
-        delta, gamma = within.iloc[-1][["delta", "gamma"]]
-        sentence += (
-            f" The weaker one tie is, the stronger the other must be: with Δ = {given(delta)}, it takes "
-            f"Γ = {threshold(gamma)}."
-        )
-    return sentence
+    if not far or not (_excludes_none(shift) or _excludes_none(average)):
+        return ""
+    return (
+        f"The shift that the test estimates, {span(shift.low, shift.high)} ({figure(shift.ci_low)} to "
+        f"{figure(shift.ci_high)}), differs widely from the average, as it can when the effect varies or a "
+        "few outcomes are extreme."
+    )
+
+
+def _own_tipping_point(study: Study) -> str:
+    """The Γ for the estimate that the Conclusion leads with, if that is the more fragile."""
+    effect = study_parts(study).effect
+    tested = 1 if study_parts(study).summary.test.direction == "greater" else -1
+    agrees = study.finding.significant and effect.significant and effect.sign == tested
+    if not agrees or effect.gamma > study.finding.gamma - 0.01:
+        return ""
+    return f"The {words_of(study.effect).measure} itself loses significance at Γ = {threshold(effect.gamma)}."

@@ -41,6 +41,11 @@ class Words:
     time: str
 
 
+def seeks(kind: Kind, alternative: str) -> str:
+    """What a test of this kind of outcome looks for."""
+    return (_SEEKS_IN_TIME if kind is Kind.CENSORED else _SEEKS)[alternative]
+
+
 def words_of(effect: Effect) -> Words:
     """The names for `effect`'s sentences and figures."""
     analysis, arms = effect_parts(effect), matching_parts(effect.matching).treatment
@@ -130,10 +135,10 @@ def _risks_sentence(found: EffectSummary, words: Words) -> str:
 def tipping_sentence(found: EffectSummary) -> str:
     """The test of no average effect, and the hidden bias that would explain its result."""
     effect, analysis = found.effect, effect_parts(found.effect)
-    seeks = (_SEEKS_IN_TIME if analysis.sample.kind is Kind.CENSORED else _SEEKS)[effect.alternative]
+    sought = seeks(analysis.sample.kind, effect.alternative)
     p, level = pvalue(found.pvalue, found.alpha), f"at the {percent(found.alpha)} level"
     sides = "two-sided" if effect.alternative == "two-sided" else "one-sided"
-    test = f"The {sides} test of the {words_of(effect).measure}, which looks for {seeks}, gives p "
+    test = f"The {sides} test of the {words_of(effect).measure}, which looks for {sought}, gives p "
     test += p if p.startswith("<") else f"= {p}"
     if found.sign == {"greater": -1, "less": 1}.get(effect.alternative):
         return f"{test}. The estimate points the other way, and this test says nothing about that direction."

@@ -5,18 +5,21 @@ from simsens_r.report.views.balance import balance_section
 from simsens_r.report.views.bounds import bounds_section
 from simsens_r.report.views.calibration import calibration_view
 from simsens_r.report.views.conclusion import conclusion_of
+from simsens_r.report.views.effects import effect_section
 from simsens_r.report.views.matching import matching_section
 from simsens_r.report.views.validation import validation_view
 from simsens_r.study.result import Study, study_parts
 
 
 def study_view(study: Study) -> list[Section]:
-    """The conclusion, then a section for each step of the analysis."""
+    """The conclusion, then the findings, and the mechanics last."""
+    parts = study_parts(study)
     return [
         Section("conclusion", "Conclusion", conclusion_of(study), notes=study.notes),
+        effect_section(parts.effect),
+        bounds_section(parts.tests),
+        *([] if study.balance is None else [balance_section(study.matching, parts.estimand)]),
         matching_section(study.matching, study.sensitivity.left_out),
-        *([] if study.balance is None else [balance_section(study.matching)]),
-        bounds_section(study.sensitivity, study_parts(study).summary),
         *([] if study.calibration is None else calibration_view(study.calibration)),
         *([] if study.validation is None else validation_view(study.validation)),
     ]
