@@ -25,3 +25,10 @@ def study_path(name):
 
 def study_data(name):
     return pd.read_csv(study_path(name), dtype={"set": str})
+
+
+def lalonde_cps():
+    """The treated of the NSW experiment with the CPS controls."""
+    package = pytest.importorskip("causaldata")
+    treated = package.nsw_mixtape.load_pandas().data.query("treat == 1")
+    return pd.concat([treated, package.cps_mixtape.load_pandas().data], ignore_index=True)

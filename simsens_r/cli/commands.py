@@ -30,6 +30,8 @@ from simsens_r.errors import SimsensError
 from simsens_r.files.frames import fold
 from simsens_r.files.output import check_output
 from simsens_r.files.writing import check_table_path, write_table
+from simsens_r.matching.diagnostics.balance import checked_estimand
+from simsens_r.matching.matcher import match_for
 from simsens_r.matching.parts import Purpose
 from simsens_r.rbridge.doctor import diagnose
 from simsens_r.report.record import SCHEMA_VERSION, matching_record
@@ -183,14 +185,15 @@ def match(
             "-o",
         ),
     ] = None,
-    estimand: Annotated[str, option("Weights for att (the default) or ate.")] = "att",
+    estimand: Annotated[str, option("Weights and balance for att (the default), atc or ate.")] = "att",
     as_json: AsJson = False,
 ) -> None:
     """Match and show the balance, without looking at any outcome."""
     if output is not None:
         check_table_path(output, inputs=source.file)
     frame = source.read()
-    matching = ss.match(frame, **matcher.arguments(frame))
+    purpose = Purpose(checked_estimand(estimand), analysed=False)
+    matching = match_for(purpose, frame, **matcher.arguments(frame))
     weights = matching.weights(estimand)
     _present(matching, matching_record(matching) if as_json else None)
     if output is None:

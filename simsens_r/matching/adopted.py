@@ -154,7 +154,8 @@ def _unmatched_labels(assignment: SetAssignment, z: BoolArray) -> tuple[str, ...
         numbers = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(float)
         rest = np.delete(numbers, i)
         apart = not (rest < 0).any() if numbers[i] < 0 else not (2 * rest > numbers[i]).any()
-        return apart and len(rest) >= 2 * _FEWEST_SETS and sizes[i] > np.delete(sizes, i).max()
+        odd = sizes[i] > np.delete(sizes, i).max() or (numbers[i] < 0 and not stars[i])
+        return apart and odd and len(rest) >= 2 * _FEWEST_SETS
 
     def plain(i: int) -> bool:
         if _UNMATCHED.fullmatch(labels[i]):

@@ -8,7 +8,7 @@ import pandas as pd
 from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
 from simsens_r.columns.roles import Treatment
 from simsens_r.errors import SimsensError
-from simsens_r.matching.diagnostics.balance import balance_table
+from simsens_r.matching.diagnostics.balance import balance_table, kish_size, set_weights
 from simsens_r.matching.diagnostics.checks import Checks, check_terms
 from simsens_r.matching.sets import SetAssignment
 from simsens_r.runtime.arrays import FloatArray
@@ -52,6 +52,12 @@ class MatchingParts:
                 self.covariates, self.logit, self.treatment, codes, estimand
             )
         return self._tables[estimand]
+
+    def kish_sizes(self, estimand: str) -> tuple[float, float]:
+        """Kish's effective numbers of treated rows and of controls."""
+        z = self.treatment.z
+        weights = set_weights(self.assignment.codes, z, estimand)
+        return kish_size(weights[z]), kish_size(weights[~z])
 
     def checks(self, estimand: str) -> Checks | None:
         """The checks of balance beyond means, or None without covariates."""

@@ -227,7 +227,8 @@ class Matching(Displayed):
         DataFrame
             Text: mean (SD) for a number, and n (%) for a level or a 0/1 column, in each arm before and
             after matching, with the absolute standardised differences (SMD). Counts after matching are
-            weighted, and scaled to add up to the arm's matched rows.
+            weighted, and scaled to add up to the arm's matched rows. "Effective n" is Kish's, (Σw)² / Σw².
+            Rows are named by the columns' labels, where the data has them.
 
         Examples
         --------
@@ -239,8 +240,8 @@ class Matching(Displayed):
         parts, estimand = self._parts, checked_estimand(estimand)
         if parts.covariates is None:
             raise SimsensError(NO_COVARIATES)
-        codes = parts.assignment.codes
-        return table_one(parts.covariates, parts.treatment, codes, estimand, self.balance(estimand))
+        codes, balance = parts.assignment.codes, self.balance(estimand)
+        return table_one(parts.covariates, parts.treatment, codes, estimand, balance, names_of(self))
 
     def plot(
         self,

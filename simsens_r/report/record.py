@@ -61,7 +61,15 @@ def _adjusted_record(found: Summary) -> dict[str, Any]:
 
 def matching_record(matching: Matching) -> dict[str, Any]:
     """The keys of a study's record that need no outcome."""
-    return plain({**_matching_and_balance(matching, balance_of(matching)), "notes": matching.notes})
+    estimand = matching_parts(matching).estimand
+    weighted = balance_of(matching, estimand)  # `balance` is always the ATT's
+    record = {
+        **_matching_and_balance(matching, balance_of(matching)),
+        "estimand": estimand,
+        "estimand_balance": None if weighted is None else weighted.reset_index(),
+        "notes": matching.notes,
+    }
+    return plain(record)
 
 
 def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> dict[str, Any]:
@@ -77,7 +85,14 @@ def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> d
         "design": None if design is None else _design_record(design),
         "seed": matching_parts(matching).seed,
     }
-    return {"matching": record, "balance": None if balance is None else balance.reset_index()}
+    estimand = matching_parts(matching).estimand
+    checks = matching_parts(matching).checks(estimand)
+    record["effective_treated"], record["effective_controls"] = matching_parts(matching).kish_sizes(estimand)
+    return {
+        "matching": record,
+        "balance": None if balance is None else balance.reset_index(),
+        "balance_checks": None if checks is None else checks.table().reset_index(),
+    }
 
 
 def _design_record(design: Design) -> dict[str, Any]:

@@ -115,3 +115,12 @@ def test_ctrl_c_stops_quietly(simsens, monkeypatch):
     monkeypatch.setattr(ss, "analyze", interrupt)
     run = simsens("demo")
     assert (run.status, run.out) == (130, "")
+
+
+@pytest.mark.parametrize("estimand", ["atc", "ate"])
+def test_match_keeps_its_balance_and_adds_the_estimands(simsens, nhefs_file, estimand):
+    record = simsens("match", nhefs_file, MATCH, "--json --estimand", estimand).json
+    matching = ss.match(ss.read_table(nhefs_file), treatment="qsmk", covariates=["age", "wt71", "sex"])
+    for key, weights in (("balance", "att"), ("estimand_balance", estimand)):
+        found = [row["std_diff_after"] for row in record[key]]
+        assert found == pytest.approx(matching.balance(weights).std_diff_after.tolist())

@@ -7,7 +7,7 @@ import numpy as np
 
 from simsens_r.matching.diagnostics.advice import advice_for
 from simsens_r.matching.diagnostics.balance import GOOD_BALANCE, LOGIT_ROW
-from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.result import Matching, matching_parts, names_of
 
 _TOO_FAR_TO_ADJUST = 0.25
 _MOST_NAMED = 3
@@ -49,12 +49,11 @@ class Shortfall:
 
     def sentence(self) -> str:
         """What differs between the matched arms."""
-        verdict = "Balance falls short"
         above = f"the standardised difference is above {GOOD_BALANCE}"
         if not self.means:
-            return f"{verdict}: the means are balanced, but {above} for {_named(self.terms)}."
+            return f"Balance falls short: the means are balanced, but {above} for {_named(self.terms)}."
         beyond = f", and beyond the means for {_named(self.terms)}" if self.terms else ""
-        return f"{verdict}: after matching, {above} for {_named(self.means)}{beyond}."
+        return f"Balance falls short: after matching, {above} for {_named(self.means)}{beyond}."
 
 
 def cautions_of(matching: Matching, *, estimand: str = "att", adjusted: bool) -> Cautions:
@@ -71,14 +70,15 @@ def shortfall_of(matching: Matching, estimand: str) -> Shortfall:
     """The means and the terms that are out of balance under the estimand's weights."""
     parts = matching_parts(matching)
     table, checks = parts.balance(estimand), parts.checks(estimand)
-    means, terms = [], []
+    means, terms, name = [], [], names_of(matching)
     if table is not None:
         sizes = np.abs(table["std_diff_after"].to_numpy())
         for i in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > GOOD_BALANCE)]:
-            name = str(table.index[i])
-            means.append((f"the {name}" if name == LOGIT_ROW else name, float(sizes[i])))
+            row = table.index[i]
+            means.append((f"the {row}" if row == LOGIT_ROW else name.prose(row), float(sizes[i])))
     if checks is not None:
-        terms = [(checks.names[i], abs(float(checks.std_diff[i]))) for i in checks.worst()]
+        for j in checks.worst():
+            terms.append((name.within(checks.names[j], checks.sources[j]), abs(float(checks.std_diff[j]))))
     return Shortfall(tuple(means), tuple(terms))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.columns.covariates import Covariates
+from simsens_r.columns.naming import Names
 from simsens_r.columns.roles import Treatment
 from simsens_r.matching.diagnostics.balance import Groups, compared_columns, kish_size, scaled
 from simsens_r.runtime.arrays import FloatArray, IntArray
@@ -14,7 +15,12 @@ _HEADER = ["Treated before", "Controls before", "SMD before", "Treated after", "
 
 
 def table_one(
-    covariates: Covariates, arms: Treatment, codes: IntArray, estimand: str, balance: pd.DataFrame
+    covariates: Covariates,
+    arms: Treatment,
+    codes: IntArray,
+    estimand: str,
+    balance: pd.DataFrame,
+    name: Names,
 ) -> pd.DataFrame:
     """A row of text for each covariate column, under the numbers of rows. `balance` gives the differences."""
     complete = Groups(arms.z, codes, arms.known, estimand)
@@ -23,16 +29,19 @@ def table_one(
         ("Effective n", [f"{kish_size(shares):,.0f}" for shares in complete.shares], ["", ""]),
     ]
     differences = balance[["std_diff_before", "std_diff_after"]].abs().to_numpy()
-    for j, (name, values, seen) in enumerate(compared_columns(covariates, None, arms)):
+    for j, (term, values, seen) in enumerate(compared_columns(covariates, None, arms)):
         groups = complete if seen.sum() == len(complete.rows) else Groups(arms.z, codes, seen, estimand)
         values = values[groups.rows]
         if ((values == 0) | (values == 1)).all():
-            label = f"{name} = 1" if covariates.kinds[j] == "number" else name
+            label = f"{name(term)} = 1" if covariates.kinds[j] == "number" else name(term)
             label, cells = f"{label}, n (%)", _counts(groups.shares @ values, groups.sizes)
         else:
             units, origin, unit = scaled(values)
             means, variances = groups.moments(units)
-            label, cells = f"{name}, mean (SD)", _means(means * unit + origin, np.sqrt(variances) * unit)
+            label, cells = (
+                f"{name(term)}, mean (SD)",
+                _means(means * unit + origin, np.sqrt(variances) * unit),
+            )
         rows.append((label, cells, [_number(value, ".3f") for value in differences[j]]))
     body = [[*cells[:2], smd[0], *cells[2:], smd[1]] for _, cells, smd in rows]
     return pd.DataFrame(body, index=pd.Index([row[0] for row in rows], name="covariate"), columns=_HEADER)

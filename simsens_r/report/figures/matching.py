@@ -10,8 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from simsens_r.errors import SimsensError
 from simsens_r.matching.diagnostics.balance import GOOD_BALANCE, one_covariate, set_weights
-from simsens_r.matching.parts import MatchingParts
-from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.report.figures.axes import SHADE, finish
 from simsens_r.report.figures.labels import plain_label
 from simsens_r.report.formatting import count
@@ -51,7 +50,8 @@ def balance_plot(matching: Matching, ax: Axes, *, estimand: str | None = None) -
         ax.annotate("∞", (0.97 * right, row), (-6, 0), textcoords="offset points", ha="right", va="center")
     for row in y[np.isnan(after)]:
         ax.annotate("not measurable after", (right, row), ha="right", va="center", fontsize="x-small")
-    ax.set_yticks(y, [plain_label(str(name)) for name in table.index], parse_math=False, fontsize="small")
+    labels = map(names_of(matching).short, table.index)
+    ax.set_yticks(y, [plain_label(label) for label in labels], parse_math=False, fontsize="small")
     ax.tick_params(axis="y", length=0, pad=6)
     ax.set(xlim=(0, right), ylim=(-0.7, len(table) - 0.3))
     finish(ax, title=title, x="Absolute standardised difference")
@@ -66,7 +66,8 @@ def overlap_plot(matching: Matching, ax: Axes, *, estimand: str | None = None) -
             "This matching has no propensity score to draw. Make it with `covariates=` or `propensity=`."
         )
     seen = parts.treatment.known & np.isfinite(parts.logit)
-    _mirrored(parts, ax, parts.logit, seen, _edges(parts.logit[seen]), estimand)
+    logit = parts.logit.round(9)  # a constant score is fitted only to within rounding
+    _mirrored(matching, ax, logit, seen, _edges(logit[seen]), estimand)
     finish(ax, title="Overlap of the propensity score", x="Logit of the propensity score", y="% of the arm")
     return ax
 
@@ -79,9 +80,10 @@ def distribution_plot(
     name, values, levels = one_covariate(parts.covariates, covariate)
     seen = parts.treatment.known & ~np.isnan(values)
     edges = _edges(values[seen]) if levels is None else np.arange(-0.5, len(levels), dtype=float)
-    _mirrored(parts, ax, values, seen, edges, estimand)
-    finish(ax, title="Distribution in each arm", x="", y="% of the arm")
-    ax.set_xlabel(plain_label(name), parse_math=False)
+    _mirrored(matching, ax, values, seen, edges, estimand)
+    finish(
+        ax, title="Distribution in each arm", x=plain_label(names_of(matching).short(name)), y="% of the arm"
+    )
     if levels is not None:
         shown = np.arange(0, len(levels), -(-len(levels) // _MOST_TICKS))
         labels = [plain_label(levels[i]) for i in shown]
@@ -93,7 +95,7 @@ def distribution_plot(
 def _edges(values: FloatArray) -> FloatArray:
     """Bins that hold equally many whole numbers, where the values are whole."""
     bins, low, high = int(np.clip(np.sqrt(len(values)), 5, 40)) | 1, values.min(), values.max()
-    if high - low < 1e-9 * max(abs(high), 1):  # a constant is one bar in the middle
+    if high - low <= 1e-12 * abs(high):  # a constant is one bar in the middle
         return low + np.linspace(-0.5, 0.5, bins + 1) * max(abs(low), 1)
     if high - low < 1000 and (values == np.rint(values)).all():
         width = np.ceil((high - low + 1) / bins)
@@ -102,14 +104,15 @@ def _edges(values: FloatArray) -> FloatArray:
 
 
 def _mirrored(
-    parts: MatchingParts,
+    matching: Matching,
     ax: Axes,
     values: FloatArray,
     seen: BoolArray,
     edges: FloatArray,
     estimand: str | None,
 ) -> None:
-    arms = parts.treatment
+    parts = matching_parts(matching)
+    arms, name = parts.treatment, names_of(matching)
     values, z = values[seen], arms.z[seen]
     weights = set_weights(parts.assignment.codes[seen], z, estimand or parts.estimand)
     tallest = 0.0
@@ -122,7 +125,7 @@ def _mirrored(
         tallest = max(tallest, before.max(), after.max())
         ax.text(
             0.02, 0.5 + 0.485 * sign, f"{'Treated' if sign > 0 else 'Controls'} "
-            f"({plain_label(arms.name)} = {plain_label(label)})", transform=ax.transAxes,
+            f"({plain_label(name.short(arms.name))} = {plain_label(label)})", transform=ax.transAxes,
             va="top" if sign > 0 else "bottom", fontsize="small", parse_math=False,
         )  # fmt: skip
     ax.axhline(0, color="black", linewidth=0.6)

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from simsens_r.columns.naming import Names
 from simsens_r.matching.diagnostics.cautions import cautions_of, shortfall_of
 from simsens_r.matching.diagnostics.checks import Checks
-from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, some
 
@@ -33,7 +34,7 @@ def balance_sentence(matching: Matching, estimand: str = "att", *, adjusted: boo
             )
         sentences = [f"Balance is good: the largest standardised difference is {largest}."]
         sentences += ["No check beyond the means is flagged."] if checks.names else []
-    if unknown := [str(name) for name in after.index[after.isna()]]:
+    if unknown := [*map(names_of(matching).prose, after.index[after.isna()])]:
         sentences.append(f"Balance cannot be measured for {some(unknown)}.")
     return " ".join(sentences)
 
@@ -41,29 +42,40 @@ def balance_sentence(matching: Matching, estimand: str = "att", *, adjusted: boo
 def balance_section(matching: Matching, estimand: str = "att") -> Section:
     """The balance table and the flagged terms, for a matching that has something to compare."""
     parts = matching_parts(matching)
-    balance, checks = parts.balance(estimand), parts.checks(estimand)
-    sentences = [f"After matching, both arms are weighted to {_WEIGHTED_TO[estimand]}."]
-    tables = [] if balance is None else [_means_table(balance)]
+    balance, checks, name = parts.balance(estimand), parts.checks(estimand), names_of(matching)
+    treated, controls = parts.kish_sizes(estimand)
+    sentences = [
+        f"After matching, both arms are weighted to {_WEIGHTED_TO[estimand]}, and are as precise as "
+        f"{count(round(treated), 'treated row')} and {count(round(controls), 'control')} of equal weight "
+        "(Kish's effective numbers)."
+    ]
+    tables = [] if balance is None else [_means_table(balance, name)]
     if checks is not None and checks.names:
         flagged = int(checks.flagged.sum())
         sentences.append(
             f"Of {count(len(checks.names), 'check')} beyond the means, on the covariates' ranks, spreads, "
             f"deciles and products, {flagged or 'none'} {'are' if flagged > 1 else 'is'} flagged."
         )
-        tables += [_flagged_table(checks)] if flagged else []
+        tables += [_flagged_table(checks, name)] if flagged else []
     return Section("balance", "Balance", (" ".join(sentences),), tuple(tables))
 
 
-def _flagged_table(checks: Checks) -> Table:
-    worst = checks.worst()
-    rows = [(checks.names[i], _fixed(checks.std_diff[i]), f"{checks.deviate[i]:.1f}") for i in worst]
+def _flagged_table(checks: Checks, name: Names) -> Table:
+    rows = [
+        (
+            name.within(checks.names[i], checks.sources[i], prose=False),
+            _fixed(checks.std_diff[i]),
+            f"{checks.deviate[i]:.1f}",
+        )
+        for i in checks.worst()
+    ]
     title = "The worst flagged term of each covariate or pair"
     if len(rows) > _MOST_FLAGGED:
         title += f" (the first {_MOST_FLAGGED} of {len(rows):,})"
     return Table(title, ("term", "SMD after", "deviate"), tuple(rows[:_MOST_FLAGGED]))
 
 
-def _means_table(balance: pd.DataFrame) -> Table:
+def _means_table(balance: pd.DataFrame, name: Names) -> Table:
     means = ["mean_treated", "mean_control", "mean_control_matched"]
     header = ["treated", "controls", "matched controls"]
     if not balance["mean_treated_matched"].round(9).equals(balance["mean_treated"].round(9)):
@@ -74,8 +86,8 @@ def _means_table(balance: pd.DataFrame) -> Table:
         "variance_ratio_after": "VR after", "ks_after": "KS after",
     }  # fmt: skip
     rows = tuple(
-        (str(name), *(figure(row[mean]) for mean in means), *(_fixed(row[key]) for key in measures))
-        for name, row in balance.iterrows()
+        (name(term), *(figure(row[mean]) for mean in means), *(_fixed(row[key]) for key in measures))
+        for term, row in balance.iterrows()
     )
     title = (
         "Means, standardised differences (SMD), variance ratios (VR) and Kolmogorov-Smirnov distances (KS)"

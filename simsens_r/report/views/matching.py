@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, listed, table_of
 from simsens_r.report.views.balance import balance_section, balance_sentence
@@ -39,7 +39,7 @@ def design_sentence(matching: Matching) -> str:
         strength = "strict" if design.strict_caliper else "soft"
         terms.append(f"a {strength} caliper of {given(design.caliper)} SD of the propensity score's logit")
     if design.exact:
-        terms.append(f"exact agreement on {listed(map(str, design.exact))}")
+        terms.append(f"exact agreement on {listed(map(names_of(matching).prose, design.exact))}")
     if design.min_controls > 1:
         terms.append(f"at least {design.min_controls} controls for a treated row")
     if design.max_controls is not None:
@@ -63,10 +63,11 @@ def matching_section(matching: Matching, left_out: pd.Series) -> Section:
     structure = matching.structure
     treated, controls = (int(structure[arm] @ structure["sets"]) for arm in ("treated", "controls"))
     arms = matching_parts(matching).treatment
+    treatment = names_of(matching).prose(arms.name)
     sentences = [
         design_sentence(matching),
-        f"{count(treated, 'treated row')} ({arms.name} = {arms.treated_label}) and "
-        f"{count(controls, 'control')} ({arms.name} = {arms.control_label}) form "
+        f"{count(treated, 'treated row')} ({treatment} = {arms.treated_label}) and "
+        f"{count(controls, 'control')} ({treatment} = {arms.control_label}) form "
         f"{count(matching.n_sets, 'set')}, worth {figure(matching.effective_size)} pairs.",
     ]
     if matching.total_distance is not None:
