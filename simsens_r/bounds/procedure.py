@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from simsens_r.bounds.hypothesis import Hypothesis, Moments
 from simsens_r.bounds.layout import Layout, Tau
 from simsens_r.bounds.scores.base import Test
 from simsens_r.errors import SimsensError
+from simsens_r.matching.result import Matching
+from simsens_r.matching.sample import MatchedSample
 from simsens_r.numerics.normal import critical_deviate, normal_tail
-from simsens_r.runtime.arguments import one_of
+from simsens_r.runtime.arguments import SIDES, one_of, proportion
 
 METHODS = ("auto", "exact", "normal", "linear")
 
@@ -50,6 +52,14 @@ def resolve_method(method: object, test: Test, layout: Layout, continuity: bool)
             'Use `method="normal"`, which is accurate for so many.'
         )
     return method
+
+
+def checked_alpha(alpha: object, alternative: str) -> float:
+    """`alpha`, once each side's share of it is known to be below a half."""
+    level = proportion("alpha", alpha)
+    if level / len(SIDES[alternative]) >= 0.5:
+        raise SimsensError(f"`alpha` is {level:g}. It is the level of the test, such as 0.05, and below 0.5.")
+    return level
 
 
 class Tail(NamedTuple):
@@ -125,3 +135,14 @@ class Procedure:
         else:
             margin = critical_deviate(min(max(tail.pvalue, 1e-300), 1 - 1e-16)) - critical_deviate(alpha)
         return margin if abs(margin) > 1e-13 else -1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    """A procedure with the study that it was made from, and the usual benchmarks for each level so far."""
+
+    matching: Matching
+    sample: MatchedSample
+    procedure: Procedure
+    alternative: str
+    benchmarks: dict[float, Any] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import inf
 from operator import attrgetter
@@ -10,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simsens_r.bounds.benchmarks.method import Benchmarked
 from simsens_r.bounds.bias import Bias, checked_bias
 from simsens_r.bounds.caveats import caveats
 from simsens_r.bounds.estimates.intervals import adjusted_risk_difference, estimate_of
 from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of, stronger
-from simsens_r.bounds.procedure import Procedure
+from simsens_r.bounds.procedure import Procedure, Tested, checked_alpha
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.tau import checked_effect
 from simsens_r.bounds.tipping import frontier_deltas, tipping_point
@@ -25,7 +27,14 @@ from simsens_r.errors import SimsensError, warn_each
 from simsens_r.matching.adjustment import Adjustment
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import MatchedSample
-from simsens_r.runtime.arguments import SIDES, odds_ratio, odds_ratios, one_of, proportion, whole
+from simsens_r.runtime.arguments import (
+    SIDES,
+    odds_ratio,
+    odds_ratios,
+    one_of,
+    proportion,
+    whole,
+)
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.display import Displayed, draw
 from simsens_r.runtime.limits import check_grid
@@ -55,7 +64,7 @@ class SensitivityParts:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sensitivity(Displayed):
+class Sensitivity(Benchmarked, Displayed):
     """A test of an outcome in matched sets, ready to be bounded at any (Γ, Δ). Made by `sensitivity`.
 
     Attributes
@@ -113,20 +122,15 @@ class Sensitivity(Displayed):
         )
         return {side: self._parts.procedure.hypothesis(effect, side) for side in SIDES[self.alternative]}
 
-    def _alpha(self, alpha: object) -> float:
-        """`alpha`, once each side's share of it is known to be below a half."""
-        level = proportion("alpha", alpha)
-        if level / len(SIDES[self.alternative]) >= 0.5:
-            raise SimsensError(
-                f"`alpha` is {level:g}. It is the level of the test, such as 0.05, and below 0.5."
-            )
-        return level
-
     def _leading(self, tau: Any, alpha: float, bias: Bias) -> tuple[Hypothesis, float]:
         """The side with the smaller bound at `bias`, and the level at which that side is tested."""
-        level = self._alpha(alpha) / len(SIDES[self.alternative])
+        level = checked_alpha(alpha, self.alternative) / len(SIDES[self.alternative])
         tails = [self._parts.procedure.tail(each, bias, level) for each in self._hypotheses(tau).values()]
         return stronger(tails).hypothesis, level
+
+    @cached_property
+    def _tested(self) -> Tested:
+        return Tested(self.matching, self._parts.sample, self._parts.procedure, self.alternative)
 
     def bound(
         self,
@@ -158,7 +162,9 @@ class Sensitivity(Displayed):
         bias = checked_bias(
             gamma, delta, outlying_fraction, outlying_gamma, self._parts.procedure.layout.all_pairs
         )
-        (result,) = bounds_of(self._parts.procedure, self._hypotheses(tau), [bias], self._alpha(alpha))
+        (result,) = bounds_of(
+            self._parts.procedure, self._hypotheses(tau), [bias], checked_alpha(alpha, self.alternative)
+        )
         warn_each(result.notes)
         return result
 
@@ -188,7 +194,7 @@ class Sensitivity(Displayed):
         """
         gammas, deltas = odds_ratios("gamma", gamma), odds_ratios("delta", delta)
         check_grid(cells := len(gammas) * len(deltas))
-        hypotheses, alpha = self._hypotheses(tau), self._alpha(alpha)
+        hypotheses, alpha = self._hypotheses(tau), checked_alpha(alpha, self.alternative)
         values = np.empty((len(gammas), len(deltas), len(_COLUMNS)))
         notes: set[str] = set()
         with progress("Bounds", cells) as advance:
@@ -352,7 +358,8 @@ class Sensitivity(Displayed):
         ax : matplotlib Axes, optional
             Where to draw it; by default, a new figure.
         **options
-            For "pvalue", `alpha`. For "interval", `gamma`, `delta` and `confidence_level`.
+            For "pvalue", `alpha` and `benchmarks`: True to draw the covariates, False, or rows of the table
+            from `benchmarks`. For "interval", `gamma`, `delta` and `confidence_level`.
 
         Returns
         -------

@@ -52,18 +52,18 @@ class _Crossing:
         deviate = after.hypothesis.deviate(wider, self._procedure.continuity)
         return self._procedure.margin(after._replace(deviate=deviate), self._alpha) <= 0
 
-    def _within(self, low: float, high: float) -> float | None:
+    def within(self, low: float, high: float) -> float | None:
         from scipy.optimize import brentq
 
         if self._margin(high) <= 0:
             brentq(self._margin, low, high, xtol=_PRECISION / self._unit, rtol=_PRECISION, maxiter=500)
             after = min(x for x in self._tails if x > low and self._margin(x) <= 0)
-            return self._within(low, max(x for x in self._tails if x < after)) or after
+            return self.within(low, max(x for x in self._tails if x < after)) or after
         if not self._may_hide_one(low, high):
             return None
         inside = sorted(x for x in self._tails if low < x < high)
         middle = inside[len(inside) // 2] if inside else low + 0.7 * (high - low)
-        return self._within(low, middle) or self._within(middle, high)
+        return self.within(low, middle) or self.within(middle, high)
 
     def first(self) -> float:
         if self._margin(0.0) <= 0:
@@ -71,10 +71,17 @@ class _Crossing:
         low, high = 0.0, _FIRST_LOG_ODDS / self._unit
         while low < _LARGEST_LOG_ODDS:
             high = min(high, _LARGEST_LOG_ODDS)
-            if (found := self._within(low, high)) is not None:
+            if (found := self.within(low, high)) is not None:
                 return found
             low, high = high, high * (2 if high * self._unit < 8 else 8)
         return math.inf
+
+
+def first_crossing(
+    procedure: Procedure, tail_at: Callable[[float], Tail], alpha: float, unit: float, end: float
+) -> float | None:
+    """The least x up to `end` at which `tail_at(x)`, a bound at log odds of `unit` · x, reaches `alpha`."""
+    return _Crossing(procedure, tail_at, alpha, unit).within(0.0, end)
 
 
 def delta_unit(procedure: Procedure, hypothesis: Hypothesis) -> float:

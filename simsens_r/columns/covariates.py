@@ -34,6 +34,7 @@ class Covariates:
     terms: tuple[str, ...]  # for each column, the covariate (or formula term) that it came from
     kinds: tuple[str, ...]  # for each column: "number", "level" or "missing"
     sources: tuple[Hashable, ...]  # the columns of the data that were read
+    reads: tuple[tuple[Hashable, ...], ...]  # for each column, those of them that its term read
     notes: tuple[str, ...] = ()
 
 
@@ -49,7 +50,9 @@ def read_covariates(
     parts: list[_Part] = []
     gaps: dict[str, int] = {}
     marked: set[bytes] = set()
+    reads: dict[str, tuple[Hashable, ...]] = {}
     for term, factors in _terms(frame, covariates, exclude, evaluator, notes):
+        reads[term], evaluator.latest = tuple(dict.fromkeys(evaluator.latest)), []
         for variables in product(*factors):
             variable, multiplier = _interaction(variables)
             check_covariate_columns(len(frame), len(parts) + len(variable.levels or "1"))
@@ -80,6 +83,7 @@ def read_covariates(
         terms,
         kinds,
         tuple(evaluator.sources),
+        tuple(reads[term] for term in terms),
         tuple(dict.fromkeys(notes)),
     )
 

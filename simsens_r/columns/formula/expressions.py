@@ -65,6 +65,7 @@ class Evaluator:
 
     def __init__(self, frame: pd.DataFrame, notes: list[str]) -> None:
         self.sources: dict[Hashable, Variable | None] = {}
+        self.latest: list[Hashable] = []  # those read since this was last emptied
         self._frame, self._notes = frame, notes
         self._names: list[str] = []
         self._text = ""
@@ -73,10 +74,12 @@ class Evaluator:
         """The column with this label."""
         variable = self.sources.get(label) or read_variable(self._series(label), self._notes)
         self.sources[label] = variable
+        self.latest.append(label)
         return variable
 
     def _series(self, label: Hashable) -> pd.Series:
         self.sources.setdefault(label)
+        self.latest.append(label)
         return self._frame[find_column(self._frame, label, "Covariate")]
 
     def factor(self, factor: Factor) -> list[Variable]:

@@ -12,6 +12,7 @@ from simsens_r.runtime.arrays import FloatArray
 
 _LONGEST = 32
 _GAPS = (5, 11, 18, 27, 38, 52, 70, 92, 120, 155)  # in points
+_CROSSING = 25  # in square points: as bad as covering this much
 _ANGLES = np.radians([0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240, 15, 345, 45, 75])
 
 
@@ -30,7 +31,7 @@ class PointLabels(Artist):
     def __init__(self, ax: Axes, names: Sequence[str], points: FloatArray) -> None:
         super().__init__()
         self.set_in_layout(False)
-        self._ax = ax
+        self._ax, self._texts = ax, list(ax.texts)
         self._labels = [
             ax.annotate(
                 plain_label(name),
@@ -50,7 +51,9 @@ class PointLabels(Artist):
     def draw(self, renderer: RendererBase) -> None:
         """Give each label, in turn, the nearest place that is clear, or else the least covered."""
         ax, unit = self._ax, np.asarray(renderer.points_to_pixels(1.0)).item()
-        taken = _obstacles(ax, unit)
+        texts = [text.get_window_extent(renderer).padded(3 * unit).extents for text in self._texts]
+        solid = np.vstack([_obstacles(ax, unit, lines=False), *texts])
+        taken = np.vstack([solid, _obstacles(ax, unit, lines=True)])
         directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_GAPS), 1))
         gaps = unit * np.repeat(_GAPS, len(_ANGLES))[:, None] * directions
         frame = np.array([ax.get_window_extent(renderer).extents])
@@ -60,22 +63,30 @@ class PointLabels(Artist):
             centres = ax.transData.transform(label.xy) + offsets
             boxes = np.hstack([centres - half, centres + half])
             outside = 4 * half.prod() - _overlap(boxes, frame)
-            best = np.argmin(np.round(_overlap(boxes, taken) + outside, 3))
+            # A line that leads to the label must not seem to come from another point, or go to another name.
+            point = ax.transData.transform(label.xy)
+            paths = point + np.linspace(0, gaps, 30, axis=1)
+            others = solid[np.abs((solid[:, :2] + solid[:, 2:]) / 2 - point).max(axis=1) > 4 * unit]
+            crossed = ((paths[:, :, None] > others[:, :2]) & (paths[:, :, None] < others[:, 2:])).all(axis=3)
+            cost = _overlap(boxes, taken) + outside + _CROSSING * unit**2 * crossed.any(axis=1).sum(axis=1)
+            best = np.argmin(np.round(cost, 3))
             label.xyann = tuple(offsets[best] / unit)
             if label.arrow_patch:
                 label.arrow_patch.set_visible(bool(best >= len(_ANGLES)))
-            taken = np.vstack([taken, boxes[best]])
+            taken = np.vstack([taken, boxes[best], np.hstack([paths[best] - unit, paths[best] + unit])])
+            solid = np.vstack([solid, boxes[best]])
 
 
-def _obstacles(ax: Axes, unit: float) -> FloatArray:
-    """Boxes, in pixels, round every marker and along every line."""
+def _obstacles(ax: Axes, unit: float, *, lines: bool) -> FloatArray:
+    """Boxes, in pixels, along every line or else round every marker."""
     boxes = [np.empty((0, 4))]
     for line in ax.lines:
         points = line.get_transform().transform(line.get_xydata())
         reach = unit * (line.get_markersize() / 2 + 1)
         if line.get_linestyle() != "None" and len(points) > 1:
             points, reach = np.linspace(points[:-1], points[1:], 20).reshape(-1, 2), 2 * unit
-        boxes.append(np.hstack([points - reach, points + reach]))
+        if lines == (line.get_linestyle() != "None"):
+            boxes.append(np.hstack([points - reach, points + reach]))
     return np.vstack(boxes)
 
 

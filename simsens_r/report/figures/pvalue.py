@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from contourpy import contour_generator
 from matplotlib import rcParams
 from matplotlib.axes import Axes
@@ -14,6 +15,7 @@ from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.tipping import delta_unit
 from simsens_r.errors import gathering, warn
 from simsens_r.report.figures.axes import SHADE, label_axes
+from simsens_r.report.figures.benchmarks import Marks, marks_of
 from simsens_r.report.figures.labels import plain_label
 from simsens_r.report.figures.odds_axis import OddsAxis
 from simsens_r.report.formatting import given, pvalue, threshold
@@ -43,6 +45,7 @@ class _Plane:
     ax: Axes
     across: OddsAxis
     up: OddsAxis
+    marks: Marks
 
     def line(self, places: FloatArray, **style: Any) -> None:
         self.ax.plot(self.across.odds(places[:, 0]), self.up.odds(places[:, 1]), **style)
@@ -52,8 +55,8 @@ class _Plane:
         x, y = np.vstack([places, (1, 1)]).T
         self.ax.fill(self.across.odds(x), self.up.odds(y), color=SHADE, linewidth=0, zorder=0.5)
 
-    def label(self, at: float, text: str, **style: Any) -> None:
-        x, y = float(self.across.odds(at)), float(self.up.odds(at))
+    def label(self, at: FloatArray, text: str, **style: Any) -> None:
+        x, y = float(self.across.odds(at[0])), float(self.up.odds(at[1]))
         self.ax.text(x, y, text, ha="center", va="center", fontsize="small", in_layout=False, **style)
 
 
@@ -82,14 +85,17 @@ class _Surface:
         return bool(((self._table["pvalue"] > level) & (self._table["delta"] < delta)).any())
 
 
-def pvalue_plot(sens: Sensitivity, ax: Axes, *, alpha: float = 0.05) -> Axes:
-    """Contours of the upper bound. The heavy one is `alpha`, and the region beyond it is shaded."""
+def pvalue_plot(
+    sens: Sensitivity, ax: Axes, *, alpha: float = 0.05, benchmarks: bool | pd.DataFrame = True
+) -> Axes:
+    """Contours of the upper bound, and the covariates. The heavy line is `alpha`, and beyond it is shaded."""
     alpha, points = proportion("alpha", alpha), _points(sens)
     frontier = sens.frontier(alpha=alpha, points=points + 4)
     gamma, delta = sens.tipping_point(alpha=alpha), frontier["delta"].iloc[-1]
     procedure = sensitivity_parts(sens).procedure
     unit = delta_unit(procedure, procedure.hypothesis(0.0, 1))
-    plane = _Plane(ax, OddsAxis.showing(gamma), OddsAxis.showing(delta, unit=unit))
+    axes = OddsAxis.showing(gamma), OddsAxis.showing(delta, unit=unit)
+    plane = _Plane(ax, *axes, marks_of(sens, benchmarks, alpha, *axes))
     plane.across.apply(ax, "x")
     plane.up.apply(ax, "y")
     surface = _Surface(sens, alpha, plane, points)
@@ -116,6 +122,7 @@ def pvalue_plot(sens: Sensitivity, ax: Axes, *, alpha: float = 0.05) -> Axes:
         edge, pad = _draw_frontier(plane, line, alpha), 1.9 * rcParams["font.size"]
         _mark_ends(plane, gamma, delta)
     _draw_contours(plane, surface, alpha, edge)
+    plane.marks.draw(ax, *axes)
 
     tie = "its tie to the outcome"
     if sens.delta_scale == "outcome":
@@ -155,7 +162,10 @@ def _draw_frontier(plane: _Plane, line: FloatArray, alpha: float) -> float:
     at, ax = max(_on_diagonal(line), _CORNER), plane.ax
     plane.shade(line)
     plane.line(line, color="black", linewidth=2, label=f"p = {given(alpha)}")
-    plane.label(at, f"p = {given(alpha)}", weight="bold", bbox=_backing("white", "black"))
+    along = np.linspace(line[:-1], line[1:], 5).reshape(-1, 2).clip((_CORNER, 0.04), (1 - _CORNER, 0.96))
+    spots = np.vstack([(at, at), along[np.abs(along - at).sum(axis=1).argsort()]])
+    spot = spots[plane.marks.clear_of(spots, 1.2 * _CORNER).argmax()]
+    plane.label(spot, f"p = {given(alpha)}", weight="bold", bbox=_backing("white", "black"))
     if at < 0.8:
         ax.text(0.97, 0.97, "Not significant", transform=ax.transAxes, ha="right", va="top",
                 fontsize="small", style="italic", bbox=_backing(SHADE))  # fmt: skip
@@ -171,11 +181,13 @@ def _draw_contours(plane: _Plane, surface: _Surface, alpha: float, edge: float) 
         at = _on_diagonal(max(lines, key=len))
         if not 0.06 < at < 0.9 or any(abs(at - other) < _APART for other in taken):
             continue
+        if (plane.marks.places.min(axis=1) > at - _APART).any():  # that corner is for the covariates
+            continue
         taken.append(at)
         for line in lines:
             plane.line(line, color="0.4", linewidth=0.7, label=f"_p = {level:g}")
         text = f"{level:g}" if level >= 1e-3 else f"$10^{{{round(math.log10(level))}}}$"
-        plane.label(at, text, bbox=_backing(SHADE if level > alpha else "white"))
+        plane.label(np.array([at, at]), text, bbox=_backing(SHADE if level > alpha else "white"))
 
 
 def _mark_ends(plane: _Plane, gamma: float, delta: float) -> None:
