@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.columns.formula.expressions import Evaluator, is_call
-from simsens_r.columns.formula.terms import formula_terms, is_formula
+from simsens_r.columns.formula.terms import Factor, Term, formula_terms, is_formula
+from simsens_r.columns.roles import refuse_survival
 from simsens_r.columns.variables import Variable
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import find_column, fold, listing
@@ -113,8 +114,12 @@ def _terms(
             f"`covariates` is a {type(covariates).__name__}, and must be a list of column names or a formula."
         )
     if isinstance(covariates, str) and not is_column(covariates) and is_formula(covariates):
-        for term in formula_terms(covariates, frame, exclude, notes):
-            yield ":".join(factor.text for factor in term), [evaluator.factor(factor) for factor in term]
+        terms = formula_terms(covariates, frame, exclude, notes)
+        for i, term in enumerate(terms):
+            factors = [
+                [_coded(v, factor, term, terms[:i]) for v in evaluator.factor(factor)] for factor in term
+            ]
+            yield ":".join(factor.text for factor in term), factors
         return
     names: list[Hashable]
     if isinstance(covariates, str):
@@ -127,11 +132,20 @@ def _terms(
         names = list(covariates) if isinstance(covariates, Iterable) else [covariates]
     done = set()
     for name in names:
+        refuse_survival(name, "Covariate")
         if not is_column(name) and is_call(str(name)):
             yield from _terms(frame, str(name), exclude, evaluator, notes)
         elif (label := find_column(frame, name, "Covariate")) not in done:
             done.add(label)
             yield str(label), [[evaluator.column(label)]]
+
+
+def _coded(variable: Variable, factor: Factor, term: Term, earlier: list[Term]) -> Variable:
+    """As in R, true and false are two levels in an interaction, unless an earlier term holds its rest."""
+    rest = set(term) - {factor}
+    if not variable.logical or not rest or any(rest.issubset(other) for other in earlier):
+        return variable
+    return Variable(variable.name, variable.values, ("FALSE", "TRUE"))
 
 
 def _interaction(variables: Sequence[Variable]) -> tuple[Variable, FloatArray | None]:

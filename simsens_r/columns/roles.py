@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simsens_r.columns.values import (
-    canonical,
-    case_clash,
-    distinct_texts,
-    flags_of,
-)
+from simsens_r.columns.outcome import Survival
+from simsens_r.columns.spellings import spelling_clash
+from simsens_r.columns.values import canonical, distinct_texts, flags_of
 from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import find_column, listing, name_row
 from simsens_r.files.labelled import label_codes, number_text
@@ -38,8 +35,18 @@ class Labels:
     labels: tuple[str, ...]
 
 
+def refuse_survival(name: object, role: str) -> None:
+    """Refuse a censored outcome in the place of a column that has another role."""
+    if isinstance(name, Survival):
+        raise SimsensError(
+            f"{role} column is given as a censored outcome (`Survival`), which only `outcome=` can take. "
+            "Give the name of one column."
+        )
+
+
 def read_treatment(frame: pd.DataFrame, name: Hashable, treated: object = None) -> Treatment:
     """The two-valued column `name`. `treated` names the treated value where that is not plain."""
+    refuse_survival(name, "Treatment")
     name = find_column(frame, name, "Treatment")
     column, subject = frame[name], f"Treatment column {name!r}"
     codes, texts = distinct_texts(column, subject)
@@ -109,6 +116,7 @@ def _treated_arm(subject: str, treated: object, arms: dict[str, str], by_code: d
 
 def read_labels(frame: pd.DataFrame, name: Hashable, role: str) -> Labels:
     """The column `name` as groups, in the order in which they first appear."""
+    refuse_survival(name, role)
     name = find_column(frame, name, role)
     column, subject = frame[name], f"{role} column {name!r}"
     codes, labels = distinct_texts(column, subject)
@@ -121,6 +129,6 @@ def read_labels(frame: pd.DataFrame, name: Hashable, role: str) -> Labels:
                 f"{subject} has the label {listing(marks)}, which was taken as a group like any other. "
                 "If it means missing, make it so, or read the file with `missing=`."
             )
-        if note := case_clash(labels, subject):
+        if note := spelling_clash(labels, subject):
             warn(note)
     return Labels(str(name), codes, tuple(labels))

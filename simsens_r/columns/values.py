@@ -155,15 +155,3 @@ def missing_code_note(values: FloatArray, subject: str) -> str | None:
                 "If it means missing, read the file with `missing=`."
             )
     return None
-
-
-def case_clash(texts: list[str], subject: str) -> str | None:
-    """A caution if two of a column's values differ only in letter case."""
-    seen: dict[str, str] = {}
-    for text in texts:
-        if (first := seen.setdefault(text.casefold(), text)) != text:
-            return (
-                f"{subject} has the values {listing([first, text])}, which differ only in letter case and "
-                "were kept apart. If they are the same, spell them alike."
-            )
-    return None

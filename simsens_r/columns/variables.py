@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simsens_r.columns.spellings import spelling_clash
 from simsens_r.columns.values import (
     by_row,
-    case_clash,
     check_finite,
     distinct_texts,
     flags_of,
@@ -18,7 +18,7 @@ from simsens_r.columns.values import (
     stray_error,
     text_numbers,
 )
-from simsens_r.errors import SimsensError
+from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import listing, name_row
 from simsens_r.files.text import dates
 from simsens_r.runtime.arrays import FloatArray, IntArray
@@ -38,6 +38,7 @@ class Variable:
     name: str
     values: FloatArray
     levels: tuple[str, ...] | None = None
+    logical: bool = False  # true and false, as 1 and 0
 
     def by_level(self, numbers: Any) -> FloatArray:
         """For each row of a factor, the number that is given for its level."""
@@ -64,7 +65,7 @@ def read_variable(column: pd.Series, notes: list[str]) -> Variable:
         )
     elif note := missing_code_note(values, subject):
         notes.append(note)
-    return Variable(name, values)
+    return Variable(name, values, logical=column.dtype.kind == "b")
 
 
 def read_factor(column: pd.Series, notes: list[str]) -> Variable:
@@ -146,7 +147,8 @@ def _factor(column: pd.Series, codes: IntArray, texts: list[str], notes: list[st
             min(text for text, f in zip(texts, flags, strict=True) if f == flag) for flag in (0, 1)
         )
         return Variable(name, by_row(flags, codes), levels)
-    if note := case_clash(texts, subject):
+    if column.dtype.kind not in "biufmM" and (note := spelling_clash(texts, subject)) and note not in notes:
+        warn(note)
         notes.append(note)
     rank: dict[str, float] = {}
     if isinstance(column.dtype, pd.CategoricalDtype):

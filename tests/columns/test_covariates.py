@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import simsens_r as ss
 from simsens_r.columns.covariates import read_covariates
+from simsens_r.errors import gathering
+from simsens_r.files.labelled import apply_labels
 from tests.studies import INPUTS
 
 DATA = pd.DataFrame(
@@ -36,7 +38,6 @@ def test_missing_values_get_the_mean_or_a_level():
 def test_levels():
     assert one(pd.Categorical([3, 1, 3], [3, 2, 1])).names == ("x = 3", "x = 1")
     assert one(["Yes", "no", "yes "]).matrix.tolist() == [[0, 1], [1, 0], [0, 1]]
-    assert "letter case" in one(["AA", "Aa", "AA"]).notes[0]
     assert read_covariates(pd.DataFrame({"x": [10, 9, 10]}), ["factor(x)"]).matrix[:, 0].tolist() == [0, 1, 0]
 
 
@@ -125,7 +126,7 @@ def test_the_dot_leaves_out_other_roles():
         ("site:factor(z)", [[0, 1, np.nan, 0], [0, 0, np.nan, 1], [1, 0, np.nan, 0]]),
         ("I(site == 'b')", [[1, 0, np.nan, 1]]),
         ("I(age > 30 | dose.mg %in% c(1, 5))", [[0, 1, 1, 1]]),
-        ("I(age^0)", [[1, np.nan, 1, 1]]),
+        ("I(age * 0)", [[0, np.nan, 0, 0]]),
         ("is.na(site)", [[0, 0, 1, 0]]),
         ("ifelse(dose.mg > 1, sqrt(dose.mg - 1), 7)", [[7, 7, 1, 1]]),
         ("cut(age, c(0, 40, Inf))", [[1, np.nan, 1, 0], [0, np.nan, 0, 1]]),
@@ -189,3 +190,69 @@ def test_a_formula_runs_no_code(formula, tmp_path, monkeypatch):
     with pytest.raises(ss.SimsensError):
         read_covariates(DATA, formula)
     assert not list(tmp_path.iterdir())
+
+
+def values_of(frame, formula):
+    x = read_covariates(frame, formula)
+    return np.where(x.observed, x.matrix, np.nan).T[np.array(x.kinds) != "missing"]
+
+
+@pytest.mark.parametrize(
+    "flags", [[True, False, None], pd.array([True, False, None]), ["TRUE", "FALSE", None]]
+)
+def test_true_and_false_with_gaps_are_logical_however_they_are_stored(flags):
+    frame = pd.DataFrame({"flag": flags, "age": [30, 40, 50]})
+    for formula in ("ifelse(age > 0, flag, 0)", "as.numeric(flag)", "I(flag == 1)", 'I(flag == "True")'):
+        with gathering() as said:
+            assert_array_equal(values_of(frame, formula), [[1, 0, np.nan]])
+        assert not said
+
+
+def test_words_for_yes_and_no_beside_numbers_or_another_spelling_are_a_warning():
+    frame = pd.DataFrame({"a": ["yes", "no", "no"], "b": ["Y", "Y", "N"], "c": ["no", "no", "yes"]})
+    for formula, expected in [("I(a == b)", [1, 0, 1]), ("I(a == 1)", [1, 0, 0])]:
+        with pytest.warns(ss.SimsensWarning, match="R would compare the words"):
+            assert values_of(frame, formula).tolist() == [expected]
+    assert values_of(frame, "I(a == c)").tolist() == [[0, 1, 0]]
+
+
+def test_value_labels_give_their_codes_to_arithmetic_and_their_words_to_text():
+    frame = pd.DataFrame({"dose": [5, 0, 1]})
+    apply_labels(frame, {"dose": {0: "none", 1: "some", 5: "lots"}}, [])
+    assert values_of(frame, 'I(2 * dose) + I(dose %in% 0:1) + I(dose == "some")').tolist() == [
+        [10, 0, 2],
+        [0, 1, 1],
+        [0, 0, 1],
+    ]
+    with pytest.warns(ss.SimsensWarning, match="'lots = 5'.*from 1 to 3"):
+        assert values_of(frame, "as.numeric(dose)").tolist() == [[5, 0, 1]]
+    assert values_of(frame, "as.integer(dose)").tolist() == [[3, 1, 2]]
+
+
+def test_an_order_of_levels_that_depends_on_the_language_of_r_is_refused():
+    frame = pd.DataFrame({"site": ["east", "North", "west"]})
+    with pytest.raises(ss.SimsensError, match="depends on the order"):
+        read_covariates(frame, "as.integer(factor(site))")
+    given = 'as.integer(factor(site, levels = c("east", "North", "west")))'
+    assert values_of(frame, given).tolist() == [[1, 2, 3]]
+
+
+def test_levels_are_named_as_the_formula_names_them():
+    x = read_covariates(DATA, ['cut(dose.mg, 0:2, c("low", "high"), include.lowest = TRUE)', "(z > 0)"])
+    assert [name.split(") ")[-1] for name in x.names] == ["= low", "= high", "z > 0"]
+
+
+@pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")
+def test_a_spline_of_mostly_zeros_can_be_matched_on():
+    nhefs = ss.load_example("nhefs").iloc[:300]
+    nhefs = nhefs.assign(heavy=(nhefs["smokeintensity"] - 20).clip(lower=0))
+    balance = ss.match(nhefs, treatment="qsmk", covariates="age + ns(heavy, df = 5)").balance()
+    assert "nan" not in str(balance).lower()
+
+
+@pytest.mark.parametrize("role", ["treatment", "covariates", "exact"])
+def test_only_the_outcome_can_be_censored(role):
+    censored = ss.Survival(time="age", event="z")
+    given = {"treatment": "z", "covariates": ["dose.mg"], role: censored}
+    with pytest.raises(ss.SimsensError, match="censored outcome"):
+        ss.match(DATA, design=ss.Design(exact=[given.pop("exact")] if role == "exact" else ()), **given)

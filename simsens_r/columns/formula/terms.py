@@ -1,36 +1,31 @@
-"""An R-style formula as a list of terms.
+"""An R-style formula as a list of terms, by R's rules for `+`, `-`, `*`, `:`, `/`, `^` and `%in%`."""
 
-formulaic works out the terms from `+`, `-`, `*`, `:`, `/` and `^`. It sees only made-up names in place of the
-user's columns and calls, so it has nothing to evaluate; `expressions` computes those from a fixed list.
-"""
-
-import math
 import re
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from simsens_r.errors import SimsensError
+from simsens_r.columns.formula.syntax import Node, Token, chain, parse, spelled, tokens_of, unreadable
+from simsens_r.errors import warn
 from simsens_r.files.frames import find_column, fold, listing
 from simsens_r.runtime import limits
 
-_TOKEN = re.compile(
-    r"""\s*(?:(?P<quoted>`[^`]+`)|(?P<text>"[^"]*"|'[^']*')|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?L?)"""
-    r"(?P<joined>\w)?|(?P<name>(?:splines::)?(?:[^\W\d]|\.)[\w.]*)|(?P<sign>%in%|%%|%/%|\*\*|[<>=!]=|[-+*/^:~(),<>=!&|]))"
-)
-Token = tuple[str, str]  # the name of its group in the pattern, and its text
+_CROSSINGS = ("+", "-", "*", "/", ":", "^", "%in%")
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One factor of a term: a column, or a call such as `log(x)` as its tokens."""
+    """One factor of a term: a column, or an expression such as `log(x)`."""
 
     text: str
     column: Hashable = None
     tokens: tuple[Token, ...] = ()
+    tree: Node | None = field(default=None, compare=False)
+
+
+Term = tuple[Factor, ...]
+_Terms = dict[frozenset[Factor], Term]  # a:b and b:a are one term, which keeps its first spelling
 
 
 def is_formula(text: str) -> bool:
@@ -40,138 +35,147 @@ def is_formula(text: str) -> bool:
 
 def formula_terms(
     formula: str, frame: pd.DataFrame, exclude: Iterable[Hashable], notes: list[str]
-) -> list[tuple[Factor, ...]]:
-    """The terms on the right of `~`. A column on its left is only kept out of `.`."""
+) -> list[Term]:
+    """The terms on the right of `~`, the simplest first. A column on its left is only kept out of `.`."""
     limits.check_formula_length(len(formula))
-    tokens = _tokens(formula)
-    taken = {fold(name) for name in exclude if name is not None}
-    if ("sign", "~") in tokens:
-        at = tokens.index(("sign", "~"))
-        left = [text for kind, text in tokens[:at] if kind == "name"]
-        if len(left) != at or at > 1:
-            raise _unreadable(formula, "Only the treatment's name may stand before the ~.")
-        taken |= {fold(find_column(frame, name, "The formula's left-hand")) for name in left}
+    tokens = tokens_of(formula)
+    left: list[Hashable] = []
+    if Token("sign", "~") in tokens:
+        at = tokens.index(Token("sign", "~"))
+        if tokens[0].text == "Surv" and at > 1:
+            raise unreadable(
+                formula,
+                "The treatment stands before the ~. Give a censored outcome as "
+                "`outcome=Survival(time=..., event=...)`.",
+            )
+        if at > 1 or (at == 1 and tokens[0].kind != "name"):
+            raise unreadable(formula, "Only the treatment's name may stand before the ~.")
+        left = [find_column(frame, name, "The formula's left-hand") for _, name in tokens[:at]]
         tokens = tokens[at + 1 :]
-    factors: dict[Factor, str] = {}
-    dotted = (
-        [Factor(str(c), c) for c in frame.columns if fold(c) not in taken] if ("dot", ".") in tokens else []
-    )
-
-    def stand_in(factor: Factor) -> str:
-        return factors.setdefault(factor, f"v{len(factors)}")
-
-    pieces, i = [], 0
-    while i < len(tokens):
-        (kind, text), end = tokens[i], i + 1
-        if kind == "name" and tokens[end : end + 1] == [("sign", "(")]:
-            end = _closing(formula, tokens, end) + 1
-            pieces.append(stand_in(Factor(_spelled(tokens[i:end]), tokens=tuple(tokens[i:end]))))
-        elif kind == "name":
-            column = find_column(frame, text, "Covariate")
-            pieces.append(stand_in(Factor(str(column), column)))
-        elif kind == "dot":
-            limits.check_covariate_columns(0, len(dotted))
-            pieces.append(_sum([stand_in(factor) for factor in dotted] or ["1"]))
-        elif text in ("+", "-", "*", "/", ":", "^", "**", "(", ")") or (
-            kind == "number" and text.isdecimal()
-        ):
-            pieces.append("^" if text == "**" else text)
-        else:
-            raise _unreadable(formula, f"Outside a call such as I(...), {text!r} has no meaning.")
-        i = end
-    by_name = {name: factor for factor, name in factors.items()}
-    terms = [tuple(by_name[name] for name in term) for term in _expand(" ".join(pieces), formula)]
+    if not tokens:
+        return []
+    taken = {fold(name) for name in (*exclude, *left) if name is not None}
+    dot = Token("dot", ".") in tokens
+    dotted = [Factor(str(c), c) for c in frame.columns if fold(c) not in taken] if dot else []
+    terms = _Expansion(formula, tokens, frame, dotted, notes).terms(parse(formula, tokens))
+    if left and frozenset([Factor(str(left[0]), left[0])]) in terms:
+        raise unreadable(formula, f"{listing(left)} is on both sides of the ~. Take it off one of them.")
     if dotted:
-        used = {factor for term in terms for factor in term}
+        used = frozenset().union(*terms)
         notes.append(f"The formula's . stands for {listing((f.text for f in dotted if f in used), 30)}.")
+    return sorted(terms.values(), key=len)
+
+
+def _add(terms: _Terms, more: Iterable[Term]) -> _Terms:
+    for term in more:
+        terms.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+        limits.check_covariate_columns(0, len(terms) // 2)  # a later minus may take some away
     return terms
 
 
-def _sum(names: list[str]) -> str:
-    """A sum in balanced brackets, which keeps the parser's tree shallow."""
-    half = len(names) // 2
-    return f"( {_sum(names[:half])} + {_sum(names[half:])} )" if half else names[0]
+def _products(left: Iterable[Term], right: Iterable[Term]) -> Iterable[Term]:
+    others = list(right)
+    return (one + other for one in left for other in others)
 
 
-def _tokens(formula: str) -> list[Token]:
-    tokens, at, text = [], 0, formula.rstrip()
-    while at < len(text):
-        found = _TOKEN.match(text, at)
-        if found is None or found["joined"]:
-            raise _unreadable(
-                formula,
-                f"It stops making sense at {listing([text[at:].strip()])}. "
-                "Put a column name that has spaces or signs between backticks.",
+def _joined(terms: _Terms) -> list[Term]:
+    return [tuple(dict.fromkeys(factor for term in terms.values() for factor in term))]
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    formula: str
+    tokens: list[Token]
+    frame: pd.DataFrame
+    dotted: list[Factor]
+    notes: list[str]
+
+    def terms(self, node: Node) -> _Terms:
+        first, steps = chain(node, _CROSSINGS)
+        terms = self._operand(first, bracketed=False)
+        for step in steps:
+            terms = (
+                self._power(terms, step) if step.text == "^" else self._step(terms, step.text, step.parts[1])
             )
-        kind, token, at = str(found.lastgroup), found[0].strip(), found.end()
-        if kind == "quoted":
-            tokens.append(("name", token[1:-1]))
-        else:
-            tokens.append(("dot" if token == "." else kind, token.removeprefix("splines::")))
-    return tokens
+        return terms
 
+    def _operand(self, node: Node, bracketed: bool) -> _Terms:
+        if node.kind == "name":
+            column = find_column(self.frame, node.text, "Covariate")
+            return _add({}, [(Factor(str(column), column),)])
+        if node.kind == "dot":
+            return _add({}, [(factor,) for factor in self.dotted])
+        if node.kind == "number" and node.text in ("0", "1"):  # the intercept
+            return {}
+        if node.kind in ("number", "text"):
+            raise unreadable(
+                self.formula,
+                f"Outside a call, {listing([node.text])} has no meaning. Put arithmetic inside I(...), "
+                "and a column's name between backticks.",
+            )
+        if node.kind == "bracket":
+            (inner,) = node.parts
+            crossing = inner.kind == "binary" and inner.text in _CROSSINGS
+            return self.terms(inner) if crossing else self._operand(inner, bracketed=True)
+        if node.kind == "unary" and node.text != "!":
+            terms = self.terms(node.parts[0])
+            return terms if node.text == "+" else {}
+        if node.kind != "call":
+            self._check_logic(node, bracketed)
+        tokens = self.tokens[node.start : node.stop]
+        return _add({}, [(Factor(spelled(tokens), tokens=tuple(tokens), tree=node),)])
 
-def _closing(formula: str, tokens: list[Token], opening: int) -> int:
-    depth = 0
-    for i in range(opening, len(tokens)):
-        depth += (tokens[i] == ("sign", "(")) - (tokens[i] == ("sign", ")"))
-        if depth == 0:
-            return i
-    raise _unreadable(formula, "A bracket is never closed.")
+    def _check_logic(self, node: Node, bracketed: bool) -> None:
+        """Refuse what R takes for one true-or-false variable, and no one means as that."""
+        if node.text == "|" and node.parts[0].kind == "number":
+            raise unreadable(self.formula, "It cannot have a random effect. Use factor(...), or `exact=`.")
+        if not bracketed and Token("sign", "+") in self.tokens[node.start : node.stop]:
+            raise unreadable(
+                self.formula,
+                f"R would apply its {node.text} to the sum of the terms. Put the comparison in brackets, "
+                "as in sex + (age > 50).",
+            )
 
+    def _step(self, left: _Terms, sign: str, node: Node) -> _Terms:
+        if sign == "%in%" and node.kind == "call" and node.text == "c":
+            raise unreadable(self.formula, "Outside a call, %in% nests terms. Write I(x %in% c(...)).")
+        right = self.terms(node)
+        if sign == "+":
+            return _add(left, right.values())
+        if sign == "-":
+            return {key: term for key, term in left.items() if key not in right}
+        if not left or not right:
+            raise unreadable(
+                self.formula, f"One side of a {sign} has no column. Put arithmetic inside I(...)."
+            )
+        if sign == ":":
+            return _add({}, _products(left.values(), right.values()))
+        if sign == "%in%":
+            return _add({}, _products(left.values(), _joined(right)))
+        if sign == "/":
+            return _add(left, _products(_joined(left), right.values()))
+        return _add(_add(dict(left), right.values()), _products(left.values(), right.values()))
 
-def _spelled(tokens: list[Token]) -> str:
-    """A call as R would print it, so that its spacing does not make it another term."""
-    tight = ("(", ")", "^", "/", "!", "**", ":")
-    text = ""
-    for i, (kind, token) in enumerate(tokens):
-        unary = token == "-" and tokens[i - 1][0] == "sign" and tokens[i - 1][1] != ")"
-        text += token if kind != "sign" or token in tight or unary else ", " if token == "," else f" {token} "
-    return text
-
-
-def _unreadable(formula: str, why: str) -> SimsensError:
-    return SimsensError(f"The formula {listing([formula])} cannot be read. {why}")
-
-
-@lru_cache(maxsize=64)
-def _expand(skeleton: str, formula: str) -> list[tuple[str, ...]]:
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
-
-    advice = 'Write it as in "age + I(age^2) + factor(site) + age:sex".'
-    parser = DefaultFormulaParser(include_intercept=False)
-    try:
-        _most_terms(parser.get_ast(skeleton), formula)
-        terms = parser.get_terms(skeleton).root
-    except RecursionError as error:
-        raise _unreadable(formula, "It is too deeply nested. Give a list of names.") from error
-    except (FormulaicError, AttributeError, TypeError, ValueError, StopIteration) as error:
-        raise _unreadable(formula, advice) from error
-    named = [tuple(factor.expr for factor in term.factors if factor.expr != "1") for term in terms]
-    if any(name.isdecimal() for term in named for name in term):
-        raise _unreadable(formula, "Put arithmetic inside I(...).")
-    return sorted(filter(None, named), key=len)
-
-
-def _most_terms(node: Any, formula: str) -> int:
-    """A bound on the number of terms, so that a formula such as `.^9` is refused before it is expanded."""
-    total = 0
-    while getattr(node, "args", None) and len(node.args) == 2 and node.operator.symbol in "+-":
-        total += _most_terms(node.args[1], formula)
-        node = node.args[0]
-    sizes = [_most_terms(arg, formula) for arg in getattr(node, "args", ())]
-    if len(sizes) < 2:
-        size = max(sum(sizes), 1)
-    elif node.operator.symbol == "^":
-        power = int(node.args[1].token)
-        if sizes[0] == 1 and power > 1:
-            raise _unreadable(formula, "Here ^ crosses terms, as in (a + b)^2. For a power, write I(x^2).")
-        # The parser goes through every ordered choice of terms, and not only the distinct ones.
-        if power * math.log(sizes[0]) > math.log(50 * limits.MAX_COVARIATE_COLUMNS):
-            raise _unreadable(formula, "Its power crosses more terms than the limit allows. Use a lower one.")
-        size = sum(math.comb(sizes[0], k) for k in range(1, power + 1))
-    else:
-        size = math.prod(sizes) + (sum(sizes) if node.operator.symbol != ":" else 0)
-    limits.check_covariate_columns(0, (total + size) // 2)
-    return total + size
+    def _power(self, terms: _Terms, step: Node) -> _Terms:
+        base, node = step.parts
+        while base.kind == "bracket":
+            (base,) = base.parts
+        power = float(node.text.rstrip("L")) if node.kind == "number" else 0.0
+        idle = len(terms) <= 1 < power
+        if power < 1 or not power.is_integer() or (idle and (base.kind != "binary" or base.text == ":")):
+            raise unreadable(
+                self.formula, "Here ^ crosses terms, as in (a + b)^2. For a power, write I(x^2)."
+            )
+        if idle:
+            text = spelled(self.tokens[step.start : step.stop])
+            self.notes.append(
+                f"In {listing([text])}, ^ crosses terms, as in R, and changes nothing. For a power, put it "
+                "inside I(...)."
+            )
+            warn(self.notes[-1])
+        crossed = terms
+        for _ in range(int(power) - 1):
+            before, crossed = crossed, _add({}, _products(crossed.values(), terms.values()))
+            if len(crossed) == len(before):
+                break
+        return crossed
