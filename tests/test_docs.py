@@ -74,7 +74,9 @@ def test_command_examples(name, capsys):
             language == "sh" and not marked
         ) else []  # fmt: skip
         for words in lines:
-            if words[:1] == ["simsens"] or words[:2] == ["./run", "demo"]:
+            if words[:3] == ["python", "run.py", "demo"]:
+                words = ["simsens", *words[2:]]
+            if words[:1] == ["simsens"]:
                 with pytest.raises(SystemExit) as stopped:
                     main(words[1:])
                 assert not stopped.value.code, words

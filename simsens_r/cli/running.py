@@ -22,7 +22,8 @@ def main(args: Sequence[str] | None = None) -> None:
         warnings.simplefilter("always", SimsensWarning)
         warnings.showwarning = _show_warning
         try:
-            app(args, prog_name="simsens")
+            # On Windows, Typer would take the ~ and * of a formula for parts of a file's name.
+            app(args, prog_name="simsens", windows_expand_args=False)
         except SimsensError as error:
             tell(f"Error: {error}")
             sys.exit(_NO_R if isinstance(error, RUnavailableError) else _BAD_INPUT)
