@@ -77,6 +77,7 @@ class Outcome:
     kind: Kind
     event: BoolArray | None = None
     event_name: str | None = None
+    in_days: bool = False  # whether its times were durations
 
 
 def censored_refusal(what: str) -> SimsensError:
@@ -152,7 +153,8 @@ def _read_survival(frame: pd.DataFrame, outcome: Survival) -> Outcome:
                 f"Time column {time!r} is missing for every {word}. Give each row the time at which its "
                 "follow-up ended, whether by the event or not."
             )
-    return Outcome(str(time), times, Kind.CENSORED, happened == 1, str(event))
+    in_days = pd.api.types.infer_dtype(frame[time]).startswith("timedelta") or frame[time].dtype.kind == "m"
+    return Outcome(str(time), times, Kind.CENSORED, happened == 1, str(event), in_days)
 
 
 def _read_times(column: pd.Series, subject: str) -> FloatArray:

@@ -63,6 +63,11 @@ class Analysis:
 
     def __init__(self, sample: MatchedSample, request: Request, adjustment: Adjustment | None = None) -> None:
         measure, n = request.measure, len(sample.y)
+        if request.in_days and not sample.in_days:
+            raise SimsensError(
+                f"`horizon` is a duration, and {sample.outcome!r} holds plain numbers, whose units are "
+                "unknown. Give the horizon as a number in those units."
+            )
         self.sample, self.request = sample, request
         self.adjustment = adjustment if sample.kind in measure.adjusts else None
         weighting = "mantel_haenszel" if measure.within_sets else request.estimand

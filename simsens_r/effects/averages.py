@@ -17,7 +17,7 @@ from simsens_r.runtime.arrays import FloatArray
 _DOUBLINGS = 80
 
 
-class _Side:
+class Side:
     """The differences of an outcome, or of its negative."""
 
     def __init__(self, comparisons: Comparisons, y: FloatArray, strict: bool) -> None:
@@ -62,7 +62,7 @@ class NumericAverage(Contrast):
     def __init__(self, comparisons: Comparisons, y: FloatArray, strict: bool) -> None:
         self.comparisons = comparisons
         self._unit = 2.0 ** math.frexp(float(np.abs(y).max()))[1] / 2  # so that no square overflows
-        self._sides = {side: _Side(comparisons, side * y / self._unit, strict) for side in (1, -1)}
+        self._sides = {side: Side(comparisons, side * y / self._unit, strict) for side in (1, -1)}
         self.cautions = uneven_variance(comparisons, self._sides[1].d)
 
     def reported(self, value: float) -> float:
@@ -71,14 +71,14 @@ class NumericAverage(Contrast):
     def std_error(self) -> float:
         return self._unit * math.sqrt(self.comparisons.variance(self._sides[1].d))
 
-    def _moments(self, side: _Side, gamma: float, effect: float) -> tuple[float, float]:
+    def _moments(self, side: Side, gamma: float, effect: float) -> tuple[float, float]:
         x = side.worst(gamma, effect)
         return self.comparisons.mean(x), max(self.comparisons.variance(x), side.least_variance(gamma, effect))
 
     def deviate_at(self, gamma: float, side: int) -> float:
         return _deviate(*self._moments(self._sides[side], gamma, 0.0))
 
-    def _least_estimate(self, side: _Side, gamma: float) -> float:
+    def _least_estimate(self, side: Side, gamma: float) -> float:
         def excess(effect: float) -> float:
             return self.comparisons.mean(side.worst(gamma, effect))
 
@@ -87,7 +87,7 @@ class NumericAverage(Contrast):
         above, below = side.slopes(gamma)
         return root(excess, side.mean + start / float(above.min()), side.mean + start / float(below.max()))
 
-    def _farthest_deviate(self, side: _Side, gamma: float) -> float:
+    def _farthest_deviate(self, side: Side, gamma: float) -> float:
         """The deviate's limit as the effect under test falls without end."""
         x = side.slopes(gamma)[0] * np.ones(len(side.d))
         guard = (1 + gamma) ** 2 / (4 * gamma) * self.comparisons.variance_about(0 * x)(1.0)
@@ -138,7 +138,7 @@ class EventAverage(Contrast):
             inflation,
             unit,
         )
-        self._sides = {side: _Side(comparisons, side * y, strict) for side in (1, -1)}
+        self._sides = {side: Side(comparisons, side * y, strict) for side in (1, -1)}
         self.response, self.cautions = y, few_events(comparisons, y > 0)
 
     def reported(self, value: float) -> float:

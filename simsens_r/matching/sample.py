@@ -27,6 +27,7 @@ class MatchedSample:
     n_sets_left_out: int
     event: BoolArray | None = None  # for a censored outcome, whether each time ends in the event
     event_name: str | None = None
+    in_days: bool = False  # whether its times were durations
 
 
 def matched_sample(matching: Matching, outcome: Hashable, *, censored: bool = False) -> MatchedSample:
@@ -74,6 +75,7 @@ def matched_sample(matching: Matching, outcome: Hashable, *, censored: bool = Fa
         n_sets_left_out=sets.n_sets_left_out,
         event=None if read.event is None else read.event[rows],
         event_name=read.event_name,
+        in_days=read.in_days,
     )
 
 

@@ -19,6 +19,7 @@ from simsens_r.runtime.arguments import flag, number, one_of
 MEASURES = {each.name: each for each in (DIFFERENCE, RISK_RATIO, ODDS_RATIO, HAZARD_RATIO, RMST)}
 ESTIMANDS = ("att", "atc", "ate")
 
+_DURATION = (datetime.timedelta, np.timedelta64)
 Horizon = float | datetime.timedelta | np.timedelta64 | None
 
 
@@ -30,6 +31,7 @@ class Request:
     estimand: str
     strict: bool = False
     horizon: float | None = None
+    in_days: bool = False  # whether the horizon was a duration
 
 
 def _checked_horizon(horizon: object, kind: Kind) -> float | None:
@@ -40,7 +42,9 @@ def _checked_horizon(horizon: object, kind: Kind) -> float | None:
             f"`horizon` is for a censored outcome, and this is {kind.value}. Leave it out, or give "
             "`outcome=Survival(time=..., event=...)`."
         )
-    if isinstance(horizon, datetime.timedelta | np.timedelta64):
+    if isinstance(horizon, np.timedelta64) and np.datetime_data(horizon)[0] in ("M", "Y", "generic"):
+        raise SimsensError(f"`horizon` is {horizon}, which is no fixed length of time. Give it in days.")
+    if isinstance(horizon, _DURATION):
         horizon = pd.Timedelta(horizon) / pd.Timedelta(days=1)
     if (value := number("horizon", horizon)) <= 0:
         raise SimsensError(f"`horizon` is {value:g}, and must be a time after the start of follow-up.")
@@ -77,4 +81,4 @@ def checked_request(
         )
     if flag("strict", strict) and chosen.ratio:
         raise SimsensError(f"`strict=True` is for differences, and not for the {label}. Leave it out.")
-    return Request(chosen, weights, bool(strict), time)
+    return Request(chosen, weights, bool(strict), time, isinstance(horizon, _DURATION))

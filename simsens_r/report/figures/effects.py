@@ -15,7 +15,6 @@ from simsens_r.errors import warn_each
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.interval import GAMMA_AXIS, draw_intervals, finite_gammas, round_gammas
 from simsens_r.report.figures.labels import plain_label
-from simsens_r.report.formatting import given
 from simsens_r.report.views.effects import WEIGHTED, words_of
 from simsens_r.runtime.arguments import proportion
 
@@ -32,11 +31,11 @@ def effect_plot(
     found = [analysis.estimate(value, level) for value in finite_gammas(gamma)]
     warn_each(note for estimate in found for note in estimate.notes)
     draw_intervals(ax, found, ratio=analysis.request.measure.ratio)
-    words = words_of(effect)
+    words = words_of(effect, short=True)
     what = f"{words.measure.capitalize()} {'on' if analysis.sample.kind is Kind.NUMERIC else 'of'}"
     if effect.measure == "rmst":
         what = "Difference in time free of"
-    by = "" if effect.horizon is None else f"\nby {plain_label(words.time)} = {given(effect.horizon)}"
+    by = "" if effect.horizon is None else f"\nby time {effect.horizon:,.12g}"
     scope = "within sets" if effect.estimand is None else WEIGHTED[effect.estimand]
     finish(ax, title=f"The effect, {scope}", x=GAMMA_AXIS, y=f"{what} {plain_label(words.outcome)}{by}")
     return ax
@@ -44,7 +43,7 @@ def effect_plot(
 
 def survival_plot(effect: Effect, ax: Axes) -> Axes:
     """Each arm's weighted share free of the event, over a table of its rows still followed."""
-    curves, words = curves_of(effect), words_of(effect)
+    curves, words = curves_of(effect), words_of(effect, short=True)
     table, last = survival_table(*curves), max(curve.times[-1] for curve in curves) or 1.0
     for curve, role, arm, style in zip(curves, ("Treated", "Controls"), words.arms, ("-", "--"), strict=True):
         label = f"{role}: {plain_label(arm)}"

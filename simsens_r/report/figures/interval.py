@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import SimsensError, gathering
+from simsens_r.matching.result import names_of
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.labels import plain_label
 from simsens_r.report.formatting import given, percent
@@ -46,7 +47,7 @@ def interval_plot(
         ax,
         title=f"The effect under hidden bias, with Δ = {given(delta)}",
         x=GAMMA_AXIS,
-        y=f"{what} {plain_label(sens.outcome)}",
+        y=f"{what} {plain_label(names_of(sens.matching).short(sens.outcome))}",
     )
     return ax
 

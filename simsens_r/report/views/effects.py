@@ -8,7 +8,7 @@ from simsens_r.columns.outcome import Kind
 from simsens_r.effects.estimate import Estimate
 from simsens_r.effects.result import Effect, effect_parts
 from simsens_r.effects.summary import EffectSummary, effect_summary
-from simsens_r.matching.result import matching_parts
+from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
 from simsens_r.runtime.plain import picked, plain
@@ -46,16 +46,17 @@ def seeks(kind: Kind, alternative: str) -> str:
     return (_SEEKS_IN_TIME if kind is Kind.CENSORED else _SEEKS)[alternative]
 
 
-def words_of(effect: Effect) -> Words:
-    """The names for `effect`'s sentences and figures."""
+def words_of(effect: Effect, *, short: bool = False) -> Words:
+    """The names for `effect`'s sentences, or the `short` ones for its tables and figures."""
     analysis, arms = effect_parts(effect), matching_parts(effect.matching).treatment
-    sample = analysis.sample
+    sample, names = analysis.sample, names_of(effect.matching)
+    name = names.short if short else names.prose
     return Words(
         measure=analysis.request.measure.labels[sample.kind],
-        treatment=f"{arms.name} ({arms.treated_label} against {arms.control_label})",
-        arms=(f"{arms.name} = {arms.treated_label}", f"{arms.name} = {arms.control_label}"),
-        outcome=sample.event_name or sample.outcome,
-        time=sample.outcome,
+        treatment=f"{name(arms.name)} ({arms.treated_label} against {arms.control_label})",
+        arms=(f"{name(arms.name)} = {arms.treated_label}", f"{name(arms.name)} = {arms.control_label}"),
+        outcome=name(sample.event_name or sample.outcome),
+        time=name(sample.outcome) + ", in days" * sample.in_days,
     )
 
 
@@ -94,7 +95,7 @@ def estimate_sentence(found: EffectSummary) -> str:
             f"{WEIGHTED[effect.estimand]}{how}, is estimated at {size}."
         )
     assert found.arms is not None
-    horizon = f"{words.time} = {given(effect.horizon)}"
+    horizon = f"time {effect.horizon:,.12g} ({words.time})"
     what = f"risk of {words.outcome} by {horizon}"
     if effect.measure == "rmst":
         what = f"mean time free of {words.outcome}, up to {horizon},"
@@ -116,8 +117,10 @@ def _sized(estimate: Estimate) -> str:
 
 def _arms_sentence(estimand: str, what: str, words: Words, values: tuple[float, float]) -> str:
     digits = next((n for n in (3, 4, 5) if abs(values[0] - values[1]) >= max(values) / 10 ** (n - 1)), 3)
-    treated, control = (f"{figure(v, digits)} with {arm}" for v, arm in zip(values, words.arms, strict=True))
-    return f"As matched, and {WEIGHTED[estimand]}, the {what} is {treated} and {control}."
+    return (
+        f"As matched, and {WEIGHTED[estimand]}, the {what} is {figure(values[0], digits)} among the treated "
+        f"({words.arms[0]}) and {figure(values[1], digits)} among the controls."
+    )
 
 
 def _risks_sentence(found: EffectSummary, words: Words) -> str:
@@ -177,10 +180,12 @@ def effect_section(found: EffectSummary) -> Section:
         about += f" Left out: {count(len(effect.left_out), 'row')}."
     if (adjustment := effect_parts(effect).adjustment) is not None:
         about += f" It is adjusted by a regression on {count(adjustment.n_terms, 'term')}"
-        about += f", among them {some(adjustment.added)}." if adjustment.added else "."
+        names, covariates = names_of(effect.matching), adjustment.terms[: -len(adjustment.added)]
+        added = [names.within(term, covariates) for term in adjustment.added]
+        about += f", among them {some(added)}." if added else "."
     tables = (
         _bias_table(found, words),
-        *(() if found.survival is None else (_survival_table(found, words),)),
+        *(() if found.survival is None else (_survival_table(found, words_of(effect, short=True)),)),
     )
     return Section("effect", "The effect under hidden bias", (about, _meaning(effect)), tables)
 
