@@ -13,6 +13,7 @@ from simsens_r.effects.estimate import Estimate
 from simsens_r.effects.measures.registry import Horizon, Request, checked_request
 from simsens_r.errors import SimsensError, gathering, warn_each
 from simsens_r.matching.adjustment import Adjust, Adjustment, adjustment_for
+from simsens_r.matching.diagnostics.cautions import Cautions, cautions_of
 from simsens_r.matching.result import Matching
 from simsens_r.matching.sample import MatchedSample, left_out_notes, matched_sample
 from simsens_r.runtime.arguments import SIDES, odds_ratio, odds_ratios, one_of, proportion
@@ -228,6 +229,12 @@ def effect_parts(result: Effect) -> Analysis:
     return result._parts
 
 
+def effect_cautions(matching: Matching, analysis: Analysis) -> Cautions:
+    """What the matching's balance, under the effect's weights and adjustment, qualifies the effect by."""
+    adjusted = analysis.adjustment is not None and analysis.adjustment.complete
+    return cautions_of(matching, estimand=analysis.request.estimand, adjusted=adjusted)
+
+
 def table_of(result: Effect, estimates: list[Estimate]) -> pd.DataFrame:
     """The estimates beside the bounds at their Γ."""
     bounds = [result.bound(gamma=each.gamma) for each in estimates]
@@ -323,6 +330,7 @@ def effect_of(
 ) -> Effect:
     """`effect` on checked input. It gives no warning, and its own notes follow `notes`."""
     analysis = Analysis(sample, request, adjustment)
+    notes = (*notes, *left_out_notes(matching, sample), *effect_cautions(matching, analysis).warnings)
     return Effect(
         matching=matching,
         outcome=sample.outcome,
@@ -336,6 +344,6 @@ def effect_of(
         n_rows=len(sample.y),
         n_sets=len(sample.labels),
         left_out=sample.left_out,
-        notes=tuple(dict.fromkeys((*notes, *left_out_notes(matching, sample), *analysis.notes))),
+        notes=tuple(dict.fromkeys((*notes, *analysis.notes))),
         _parts=analysis,
     )

@@ -29,6 +29,7 @@ class Adjustment:
 
     terms: tuple[str, ...]  # the covariate columns, and then the curves and products that were added
     added: tuple[str, ...]
+    added_sources: tuple[tuple[str, ...], ...]  # the covariate columns of each
     design: FloatArray  # a standardised column for each term
     residuals: FloatArray  # the outcome less its fit without the treatment
     untreated: FloatArray  # the fit with the treatment, at Z = 0; a probability for an event
@@ -90,6 +91,7 @@ def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) ->
     return Adjustment(
         terms=tuple(names[i - 1] for i in kept),
         added=tuple(names[i - 1] for i in kept if i > len(columns)),
+        added_sources=tuple(added[i - 1 - len(columns)].sources for i in kept if i > len(columns)),
         design=design[kept].T,
         residuals=residuals,
         untreated=untreated,

@@ -12,7 +12,7 @@ from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
 from simsens_r.report.views.claims import bias_sentence, finding_sentence, how_run
-from simsens_r.report.views.effects import seeks
+from simsens_r.report.views.effects import added_terms, seeks
 from simsens_r.report.views.matching import left_out_table
 
 _METHODS = {
@@ -95,7 +95,7 @@ def _adjustment_sentence(tests: Sequence[Summary]) -> str:
     sens, parts = tests[-1].sens, sensitivity_parts(tests[-1].sens)
     if parts.adjustment is None:
         return ""
-    added = parts.adjustment.added
+    added = added_terms(sens.matching, parts.adjustment)
     sentence = (
         f"The adjusted test scores the residuals of a regression on {count(parts.adjustment.n_terms, 'term')}"
     )

@@ -6,9 +6,10 @@ from typing import Any
 
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.estimate import Estimate
-from simsens_r.effects.result import Effect, effect_parts
+from simsens_r.effects.result import Effect, effect_cautions, effect_parts
 from simsens_r.effects.summary import EffectSummary, effect_summary
-from simsens_r.matching.result import matching_parts, names_of
+from simsens_r.matching.adjustment import Adjustment
+from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
 from simsens_r.runtime.plain import picked, plain
@@ -60,10 +61,16 @@ def words_of(effect: Effect, *, short: bool = False) -> Words:
     )
 
 
+def added_terms(matching: Matching, adjustment: Adjustment) -> list[str]:
+    """The curves and products that an adjustment chose, in the reader's words."""
+    return list(map(names_of(matching).within, adjustment.added, adjustment.added_sources))
+
+
 def effect_view(effect: Effect) -> list[Section]:
     """The conclusion, and the table on the default grid."""
     found = effect_summary(effect)
-    notes = (*effect.notes, *found.notes)
+    said = effect_cautions(effect.matching, effect_parts(effect)).warnings  # the conclusion has these
+    notes = tuple(note for note in (*effect.notes, *found.notes) if note not in said)
     return [Section("conclusion", "Conclusion", _conclusion(found), notes=notes), effect_section(found)]
 
 
@@ -76,7 +83,14 @@ def effect_record(effect: Effect) -> dict[str, Any]:
 
 
 def _conclusion(found: EffectSummary) -> tuple[str, ...]:
-    return tuple(filter(None, (estimate_sentence(found), tipping_sentence(found), e_value_sentence(found))))
+    cautions = effect_cautions(found.effect.matching, effect_parts(found.effect))
+    paragraphs = (
+        estimate_sentence(found),
+        " ".join((*cautions.warnings, *cautions.dependence)),
+        tipping_sentence(found, qualified=bool(cautions.all)),
+        e_value_sentence(found),
+    )
+    return tuple(filter(None, paragraphs))
 
 
 def estimate_sentence(found: EffectSummary) -> str:
@@ -135,8 +149,8 @@ def _risks_sentence(found: EffectSummary, words: Words) -> str:
     return f"{arms} With no hidden bias{how}, {difference}{ratio}."
 
 
-def tipping_sentence(found: EffectSummary) -> str:
-    """The test of no average effect, and the hidden bias that would explain its result."""
+def tipping_sentence(found: EffectSummary, *, qualified: bool = False) -> str:
+    """The test of no average effect, and the bias that would explain it. `qualified` follows a caution."""
     effect, analysis = found.effect, effect_parts(found.effect)
     sought = seeks(analysis.sample.kind, effect.alternative)
     p, level = pvalue(found.pvalue, found.alpha), f"at the {percent(found.alpha)} level"
@@ -147,11 +161,17 @@ def tipping_sentence(found: EffectSummary) -> str:
         return f"{test}. The estimate points the other way, and this test says nothing about that direction."
     if not found.significant:
         return f"{test}. That is not significant {level}, so it takes no hidden bias to explain it away."
+    stays = f"{test}. That stays significant {level}"
+    if qualified:
+        stays = (
+            f"{test}. Because of that caution, the result may fail with no hidden bias at all. Setting it "
+            f"aside, it stays significant {level}"
+        )
     if math.isinf(found.gamma):
-        return f"{test}. That stays significant {level} for a confounder of any strength."
+        return f"{stays} for a confounder of any strength."
     sentence = (
-        f"{test}. That stays significant {level} unless an unmeasured confounder multiplies the odds of "
-        f"treatment by more than Γ = {threshold(found.gamma)}"
+        f"{stays} unless an unmeasured confounder multiplies the odds of treatment by more than "
+        f"Γ = {threshold(found.gamma)}"
     )
     if found.estimate.ci_low <= (null := int(analysis.request.measure.ratio)) <= found.estimate.ci_high:
         return f"{sentence}. The interval is two-sided, which is why it can hold {null} all the same."
@@ -180,8 +200,7 @@ def effect_section(found: EffectSummary) -> Section:
         about += f" Left out: {count(len(effect.left_out), 'row')}."
     if (adjustment := effect_parts(effect).adjustment) is not None:
         about += f" It is adjusted by a regression on {count(adjustment.n_terms, 'term')}"
-        names, covariates = names_of(effect.matching), adjustment.terms[: -len(adjustment.added)]
-        added = [names.within(term, covariates) for term in adjustment.added]
+        added = added_terms(effect.matching, adjustment)
         about += f", among them {some(added)}." if added else "."
     tables = (
         _bias_table(found, words),
