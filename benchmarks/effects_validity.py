@@ -76,8 +76,11 @@ def under_a_confounder(
         if stars or "strict" not in options
     }
     truth, found = Truth(sets.codes, sets.z, on_treated=False), defaultdict(list)
+    prognosis = rng.permutation(np.linspace(-1, 1, n_sets))[
+        sets.codes
+    ]  # the sets stay, and their rows are new
     for _ in range(studies):
-        potential = OUTCOMES[outcome](rng, rng.normal(size=n_sets)[sets.codes])
+        potential = OUTCOMES[outcome](rng, prognosis)
         severity = sets.centred(potential.severity())
         k = np.bincount(sets.codes, severity > 1e-12)
         z = sets.treatments(rng, severity, k, gamma, math.inf, 1)[0]

@@ -1,4 +1,4 @@
-"""The weighted average of effects that vary, bounded at Γ. docs/effects.md gives the formulas.
+"""The weighted average of effects that vary, bounded at Γ. docs/methods.md gives the formulas.
 
 With k = (1 + Γ) / 2Γ, let g(x) be k x for x > 0 and k Γ x otherwise. In a pair the expectation of g(d − a)
 is at most the pair's average effect less a (Fogarty 2020). Any one comparison of a larger set is such a pair.
@@ -63,7 +63,7 @@ class NumericAverage(Contrast):
         self.comparisons = comparisons
         self._unit = 2.0 ** math.frexp(float(np.abs(y).max()))[1] / 2  # so that no square overflows
         self._sides = {side: Side(comparisons, side * y / self._unit, strict) for side in (1, -1)}
-        self.cautions = uneven_variance(comparisons, self._sides[1].d)
+        self.cautions = uneven_variance(comparisons, y / self._unit, self._sides[1].d)
 
     def reported(self, value: float) -> float:
         return value * self._unit + 0.0

@@ -1,4 +1,4 @@
-"""When an effect's normal approximation is in doubt. docs/effects.md gives the coverage behind the limits."""
+"""When an effect's normal approximation is in doubt. docs/validity.md has the evidence for each limit."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from simsens_r.runtime.arrays import BoolArray, FloatArray
 
 _FEWEST_SETS = 10
 _FEWEST_TERMS = 3.0
+_MOST_SKEWNESS = 0.25
 _FEWEST_EVENTS = 5
 _FEWEST_FOR_A_RATIO = 5.0
 _MOST_LEFT = 0.5  # in standard errors
@@ -32,8 +33,23 @@ def few_sets(comparisons: Comparisons) -> tuple[str, ...]:
     )
 
 
-def uneven_variance(comparisons: Comparisons, d: Profile) -> tuple[str, ...]:
-    """What to say where the differences hardly vary, or a few extreme ones make up their variance."""
+def _skewness(comparisons: Comparisons, y: FloatArray) -> float:
+    """That of the less precise arm's weighted mean, had its rows the shape that the two arms show together.
+
+    The samples whose intervals miss are those in which one arm's long tail happens not to show.
+    """
+    cubes, unevenness = 0.0, 0.0
+    for arm in (comparisons.z, ~comparisons.z):
+        centred, v = y[arm] - y[arm].mean(), comparisons.row_weights[arm]
+        if np.ptp(centred):
+            scaled = centred / centred.std()
+            cubes += float(scaled**2 @ scaled)
+        unevenness = max(unevenness, float(v**2 @ v / (v @ v) ** 1.5))
+    return abs(cubes) / len(y) * unevenness
+
+
+def uneven_variance(comparisons: Comparisons, y: FloatArray, d: Profile) -> tuple[str, ...]:
+    """What to say where the differences `d` hardly vary, or a few extreme ones make up their variance."""
     if few_sets(comparisons):
         return ()
     terms = comparisons.variance_terms(d)
@@ -43,6 +59,11 @@ def uneven_variance(comparisons: Comparisons, d: Profile) -> tuple[str, ...]:
         return (
             f"A few extreme outcomes carry most of the variance, {_DOUBT}. Check them; a test on ranks "
             "suffers less.",
+        )
+    if _skewness(comparisons, y) > _MOST_SKEWNESS:
+        return (
+            "The outcome has a long tail for a study of this size, so the average effect's interval may "
+            "miss on one side more often than it should. A test on ranks suffers less.",
         )
     return ()
 

@@ -100,6 +100,7 @@ def test_an_arm_with_no_events_gets_one_limit():
         (sets_of([(1, 3000), *[(1, 1)] * 40], np.arange(3081) % 7), {"estimand": "ate"}, "heavily weighted"),
         (DATA.assign(y=2 * DATA["z"]), {}, "do not vary"),
         (DATA.assign(y=DATA["y"].mask(DATA.index == 0, 1e4)), {}, "extreme outcomes"),
+        (DATA.assign(y=np.exp(DATA["y"])), {}, "long tail"),
         (DATA.assign(y=DATA["set"] < 2), {}, "Events are few"),
         (DATA, {"outcome": TIMES, "horizon": 8}, "still followed at the horizon"),
         (DATA, {"outcome": TIMES, "adjust": ["y"]}, "cannot be adjusted, and is given as matched"),
