@@ -46,7 +46,7 @@ def _numbers(rng: np.random.Generator, prognosis: np.ndarray, *, skewed: bool) -
 
 
 def _events(rng: np.random.Generator, prognosis: np.ndarray, *, log_odds: float) -> Potential:
-    risks = expit(log_odds + prognosis + np.log([[1], [RATIO]]))
+    risks = expit(log_odds + prognosis + np.log([[1.0], [RATIO]]))
     return Potential(1.0 * (rng.random(len(prognosis)) < risks))
 
 

@@ -71,7 +71,10 @@ def effect_view(effect: Effect) -> list[Section]:
     found = effect_summary(effect)
     said = effect_cautions(effect.matching, effect_parts(effect)).warnings  # the conclusion has these
     notes = tuple(note for note in (*effect.notes, *found.notes) if note not in said)
-    return [Section("conclusion", "Conclusion", _conclusion(found), notes=notes), effect_section(found)]
+    return [
+        Section("conclusion", "Conclusion", _conclusion(found), notes=notes),
+        effect_section(found, e_value=False),
+    ]
 
 
 def effect_record(effect: Effect) -> dict[str, Any]:
@@ -96,17 +99,16 @@ def _conclusion(found: EffectSummary) -> tuple[str, ...]:
 def estimate_sentence(found: EffectSummary) -> str:
     """The estimand, the estimate and its interval, with no hidden bias; and what each arm's risk is."""
     effect, words, size = found.effect, words_of(found.effect), _sized(found.estimate)
-    how = " and adjusted for the covariates" if effect.adjusted else ""
     if effect.estimand is None:
         first = f"With no hidden bias, the {words.measure} of {words.outcome} for {words.treatment}, within "
-        first += f"matched sets{_as_matched(effect)}, is estimated at {size}."
+        first += f"matched sets{_adjustment(effect, ' and ')}, is estimated at {size}."
         return first if found.risks is None else f"{first} {_risks_sentence(found, words)}"
     if found.risks is not None:
         return _risks_sentence(found, words)
     if effect.horizon is None:
         return (
             f"With no hidden bias, the average effect of {words.treatment} on {words.outcome}, "
-            f"{WEIGHTED[effect.estimand]}{how}, is estimated at {size}."
+            f"{WEIGHTED[effect.estimand]}{_adjustment(effect, ' and ')}, is estimated at {size}."
         )
     assert found.arms is not None
     horizon = f"time {effect.horizon:,.12g} ({words.time})"
@@ -114,13 +116,15 @@ def estimate_sentence(found: EffectSummary) -> str:
     if effect.measure == "rmst":
         what = f"mean time free of {words.outcome}, up to {horizon},"
     return (
-        f"{_arms_sentence(effect.estimand, what, words, found.arms)} With no hidden bias, the {words.measure}"
-        f"{_as_matched(effect) and ', not adjusted for the covariates,'} is estimated at {size}."
+        f"{_arms_sentence(effect.estimand, what, words, found.arms)} With no hidden bias"
+        f"{_adjustment(effect, ', and ')}, the {words.measure} is estimated at {size}."
     )
 
 
-def _as_matched(effect: Effect) -> str:
-    return "" if matching_parts(effect.matching).covariates is None else " and not otherwise adjusted"
+def _adjustment(effect: Effect, joint: str) -> str:
+    if not effect.adjusted and matching_parts(effect.matching).covariates is None:
+        return ""
+    return joint + ("adjusted for the covariates" if effect.adjusted else "with no adjustment by regression")
 
 
 def _sized(estimate: Estimate) -> str:
@@ -130,7 +134,7 @@ def _sized(estimate: Estimate) -> str:
 
 
 def _arms_sentence(estimand: str, what: str, words: Words, values: tuple[float, float]) -> str:
-    digits = next((n for n in (3, 4, 5) if abs(values[0] - values[1]) >= max(values) / 10 ** (n - 1)), 3)
+    digits = 3 if max(values) <= 1 else 4  # two mean times are often close
     return (
         f"As matched, and {WEIGHTED[estimand]}, the {what} is {figure(values[0], digits)} among the treated "
         f"({words.arms[0]}) and {figure(values[1], digits)} among the controls."
@@ -143,7 +147,7 @@ def _risks_sentence(found: EffectSummary, words: Words) -> str:
     arms = _arms_sentence(
         effect.estimand or "att", f"risk of {words.outcome}", words, (risks.treated, risks.control)
     )
-    how = ", and adjusted for the covariates" if effect.adjusted else ""
+    how = _adjustment(effect, ", and ")
     ratio = "" if risks.ratio is None else f" and the risk ratio at {_sized(risks.ratio)}"
     difference = f"the risk difference is estimated at {_sized(risks.difference)}"
     return f"{arms} With no hidden bias{how}, {difference}{ratio}."
@@ -192,8 +196,8 @@ def e_value_sentence(found: EffectSummary) -> str:
     )
 
 
-def effect_section(found: EffectSummary) -> Section:
-    """What is estimated and assumed, the table over Γ, and a censored outcome's curves."""
+def effect_section(found: EffectSummary, *, e_value: bool = True) -> Section:
+    """What is estimated and assumed, any `e_value`, the table over Γ, and a censored outcome's curves."""
     effect, words = found.effect, words_of(found.effect)
     about = f"The {words.measure} rests on {count(effect.n_rows, 'row')} in {count(effect.n_sets, 'set')}."
     if len(effect.left_out):
@@ -206,7 +210,8 @@ def effect_section(found: EffectSummary) -> Section:
         _bias_table(found, words),
         *(() if found.survival is None else (_survival_table(found, words_of(effect, short=True)),)),
     )
-    return Section("effect", "The effect under hidden bias", (about, _meaning(effect)), tables)
+    paragraphs = (about, _meaning(effect), e_value_sentence(found) if e_value else "")
+    return Section("effect", "The effect under hidden bias", tuple(filter(None, paragraphs)), tables)
 
 
 def _meaning(effect: Effect) -> str:
