@@ -5,7 +5,7 @@ is at most the pair's average effect less a (Fogarty 2020). Any one comparison o
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -21,13 +21,14 @@ class Side:
     """The differences of an outcome, or of its negative."""
 
     def __init__(self, comparisons: Comparisons, y: FloatArray, strict: bool) -> None:
-        self._differences, self._sizes = (
-            Differences(comparisons, y),
-            comparisons.star_sizes if strict else None,
-        )
+        self._differences = Differences(comparisons, y)
+        self._sizes = comparisons.star_sizes if strict else None
         self.d = self._differences.profile
         self.mean, self._about = comparisons.mean(self.d), comparisons.variance_about(self.d)
-        self._below_zero = cache(lambda: self._differences.shortfall(0.0))
+
+    @cached_property
+    def _below_zero(self) -> Profile:
+        return self._differences.shortfall(0.0)
 
     def slopes(self, gamma: float) -> tuple[FloatArray, FloatArray]:
         """Those of g above 0 and below it. The strict bound has its own for each size of set."""
@@ -42,7 +43,7 @@ class Side:
         if self._sizes is not None:
             above, below = self.slopes(gamma)
             return x * np.where(x > 0, above, below)
-        shortfall = self._differences.shortfall(a) if a else self._below_zero()
+        shortfall = self._differences.shortfall(a) if a else self._below_zero
         return (1 + gamma) / (2 * gamma) * (x - (gamma - 1) * shortfall)
 
     def least_variance(self, gamma: float, effect: float) -> float:
@@ -132,12 +133,8 @@ class EventAverage(Contrast):
         inflation: float = 1.0,
         unit: float = 1.0,
     ) -> None:
-        self.comparisons, self._imbalance, self._inflation, self._unit = (
-            comparisons,
-            imbalance,
-            inflation,
-            unit,
-        )
+        self.comparisons, self._unit = comparisons, unit
+        self._imbalance, self._inflation = imbalance, inflation
         self._sides = {side: Side(comparisons, side * y, strict) for side in (1, -1)}
         self.response, self.cautions = y, few_events(comparisons, y > 0)
 

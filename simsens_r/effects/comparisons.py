@@ -7,6 +7,7 @@ strata. The comparisons of a stratum are never listed.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,10 @@ WEIGHTINGS: dict[str, Callable[[IntArray, IntArray], FloatArray]] = {
     "ate": lambda m, c: 1.0 * (m + c),
     "mantel_haenszel": lambda m, c: m * c / (m + c),
 }
+
+
+def _parabola(least: float, curvature: float, centre: float, value: float) -> float:
+    return least + curvature * (value - centre) ** 2
 
 
 class Comparisons:
@@ -93,7 +98,7 @@ class Comparisons:
         stars, curvature = x[: self.n_stars], float(self._star_squares.sum())
         centre = float(self._star_squares @ stars) / curvature if self.n_stars else 0.0
         least = float(self._star_squares @ (stars - centre) ** 2 + self._within(x).sum())
-        return lambda value: least + curvature * (value - centre) ** 2
+        return partial(_parabola, least, curvature, centre)
 
     def effective_count(self, x: Profile) -> float:
         """How many equal, separate events would give the `mean` of an indicator x its precision."""

@@ -86,7 +86,7 @@ def _risks_record(risks: Risks) -> dict[str, object]:
 def _risks(own: Analysis, level: float) -> Risks:
     difference, ratio = (
         own
-        if measure is own.request.measure
+        if measure.name == own.request.measure.name
         else Analysis(own.sample, replace(own.request, measure=measure, strict=False), own.adjustment)
         for measure in (DIFFERENCE, RISK_RATIO if own.sample.y.any() else own.request.measure)
     )

@@ -1,6 +1,7 @@
 """What must hold of every measure in every design."""
 
 import math
+import pickle
 from itertools import product
 
 import numpy as np
@@ -60,6 +61,12 @@ def test_swapping_the_arms_mirrors_the_effect(design, measure):
     mirror = np.reciprocal if "ratio" in measure else np.negative
     assert mirror(ends(swapped.estimate(gamma=1.4)))[::-1] == pytest.approx(ends(effect.estimate(gamma=1.4)))
     assert swapped.bound(gamma=1.4).pvalue == pytest.approx(effect.bound(gamma=1.4).pvalue)
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_an_effect_can_be_sent_to_another_process(measure):
+    effect = effect_in(study(0, "strata"), **MEASURES[measure])
+    assert effect.to_dict() == pickle.loads(pickle.dumps(effect)).to_dict()
 
 
 @pytest.mark.parametrize("design", SHAPES)

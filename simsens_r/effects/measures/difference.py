@@ -36,12 +36,15 @@ def _at_horizon(setting: Setting) -> Contrast:
     return contrast
 
 
-_BY_KIND = {Kind.NUMERIC: _of_means, Kind.EVENT: _of_risks, Kind.CENSORED: _at_horizon}
+def _build(setting: Setting) -> Contrast:
+    by_kind = {Kind.NUMERIC: _of_means, Kind.EVENT: _of_risks, Kind.CENSORED: _at_horizon}
+    return by_kind[setting.sample.kind](setting)
+
 
 DIFFERENCE = Measure(
     name="difference",
     labels={Kind.NUMERIC: "average effect", Kind.EVENT: "risk difference", Kind.CENSORED: "risk difference"},
-    build=lambda setting: _BY_KIND[setting.sample.kind](setting),
+    build=_build,
     adjusts=(Kind.NUMERIC, Kind.EVENT),
     at_horizon=True,
 )

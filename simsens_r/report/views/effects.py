@@ -101,14 +101,14 @@ def estimate_sentence(found: EffectSummary) -> str:
     effect, words, size = found.effect, words_of(found.effect), _sized(found.estimate)
     if effect.estimand is None:
         first = f"With no hidden bias, the {words.measure} of {words.outcome} for {words.treatment}, within "
-        first += f"matched sets{_adjustment(effect, ' and ')}, is estimated at {size}."
+        first += f"matched sets{_adjustment(effect)}, is estimated at {size}."
         return first if found.risks is None else f"{first} {_risks_sentence(found, words)}"
     if found.risks is not None:
         return _risks_sentence(found, words)
     if effect.horizon is None:
         return (
             f"With no hidden bias, the average effect of {words.treatment} on {words.outcome}, "
-            f"{WEIGHTED[effect.estimand]}{_adjustment(effect, ' and ')}, is estimated at {size}."
+            f"{WEIGHTED[effect.estimand]}{_adjustment(effect)}, is estimated at {size}."
         )
     assert found.arms is not None
     horizon = f"time {effect.horizon:,.12g} ({words.time})"
@@ -117,14 +117,16 @@ def estimate_sentence(found: EffectSummary) -> str:
         what = f"mean time free of {words.outcome}, up to {horizon},"
     return (
         f"{_arms_sentence(effect.estimand, what, words, found.arms)} With no hidden bias"
-        f"{_adjustment(effect, ', and ')}, the {words.measure} is estimated at {size}."
+        f"{_adjustment(effect, ',')}, the {words.measure} is estimated at {size}."
     )
 
 
-def _adjustment(effect: Effect, joint: str) -> str:
+def _adjustment(effect: Effect, comma: str = "") -> str:
+    """A clause on the adjustment, if there are covariates."""
     if not effect.adjusted and matching_parts(effect.matching).covariates is None:
         return ""
-    return joint + ("adjusted for the covariates" if effect.adjusted else "with no adjustment by regression")
+    unadjusted = "with no adjustment" if comma else "not otherwise adjusted"
+    return f"{comma} and {'adjusted for the covariates' if effect.adjusted else unadjusted}"
 
 
 def _sized(estimate: Estimate) -> str:
@@ -147,7 +149,7 @@ def _risks_sentence(found: EffectSummary, words: Words) -> str:
     arms = _arms_sentence(
         effect.estimand or "att", f"risk of {words.outcome}", words, (risks.treated, risks.control)
     )
-    how = _adjustment(effect, ", and ")
+    how = _adjustment(effect, ",")
     ratio = "" if risks.ratio is None else f" and the risk ratio at {_sized(risks.ratio)}"
     difference = f"the risk difference is estimated at {_sized(risks.difference)}"
     return f"{arms} With no hidden bias{how}, {difference}{ratio}."
