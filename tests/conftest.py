@@ -14,7 +14,7 @@ import pytest
 
 from simsens_r.errors import RUnavailableError
 
-DEBIAN_PACKAGES = {"MatchIt", "haven", "jsonlite", "reticulate"}
+DEBIAN_PACKAGES = {"MatchIt", "haven", "jsonlite", "png", "reticulate", "survival", "testthat"}
 
 
 @functools.cache

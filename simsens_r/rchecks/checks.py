@@ -16,7 +16,7 @@ from simsens_r.effects.estimate import Estimate
 from simsens_r.errors import gathering
 from simsens_r.matching.result import Matching
 from simsens_r.rbridge import session
-from simsens_r.rchecks.result import Row
+from simsens_r.rchecks.result import OWN_CODE, Row
 from simsens_r.runtime.arrays import FloatArray
 
 # Of the statistic's standard deviation, or of the outcome's spread within sets. Settling R's ties moves a
@@ -27,6 +27,9 @@ END_TOLERANCE = 1e-6
 _SENSTRAT_TOLERANCE = 1e-5
 ENDS = ("least estimate", "greatest estimate", "lower limit", "upper limit")
 SETTLED = " (ties settled)"
+# The scripts in r/ that check a study. Each uses those before it.
+SCRIPTS = ("scores", "moments", "inference", "covariates", "effects", "bounds")
+_PACKAGES = ("sensitivityfull", "senstrat", "survival")
 
 
 class Expected(NamedTuple):
@@ -40,19 +43,27 @@ class Expected(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """A call of an R function in r/. For a bound, `units` has the columns set, treated and value."""
+    """A call of an R function in r/. `by` names whose code does the work."""
 
     label: str
     function: str
     units: pd.DataFrame
     options: dict[str, Any]
     expected: tuple[Expected, ...]
-    script: str = "bounds"
+    script: str | None = None  # one that stands alone, in place of `SCRIPTS`
+    by: str = OWN_CODE
+
+    @property
+    def package(self) -> str | None:
+        """The R package that it needs, unless that is part of R."""
+        return self.by if self.by in _PACKAGES else None
 
     def ask_r(self) -> session.Reply:
         """R's answers, as they stand ("plain") and with ties settled ("settled")."""
         columns = {name: column.to_numpy() for name, column in self.units.items()}
-        return session.call(self.script, "recompute", name=self.function, units=columns, options=self.options)
+        source = "\n".join(map(session.r_source, [self.script] if self.script else SCRIPTS))
+        arguments = {"name": self.function, "units": columns, "options": self.options}
+        return session.SESSION.run(source, "recompute", **arguments)
 
     def no_answer(self) -> dict[str, FloatArray]:
         """What stands for R's answers where it stopped with an error: values that agree with nothing."""
@@ -64,9 +75,8 @@ class Check:
         for position, quantity, value, tolerance in self.expected:
             first, second = float(plain[position]), float(settled[position])
             moved = not (first == second or abs(first - second) <= tolerance / 2 or math.isnan(second))
-            rows.append(
-                (f"{self.label}: {quantity}{SETTLED * moved}", value, second if moved else first, tolerance)
-            )
+            name = f"{self.label}: {quantity}{SETTLED * moved}"
+            rows.append(Row(name, value, second if moved else first, tolerance, self.by))
         return rows
 
 
@@ -83,6 +93,22 @@ def analysis_of(units: pd.DataFrame, **options: Any) -> Sensitivity:
 def huber_options(test: Huber) -> dict[str, float]:
     """The test under senfm's names."""
     return {"inner": test.inner, "trim": test.trim, "lambda": test.quantile}
+
+
+def odds(value: float) -> str:
+    """A Γ or a Δ in a label."""
+    return f"{value:g}".replace("inf", "∞")
+
+
+def expected_pvalue(position: int, name: str, pvalue: float) -> Expected:
+    """A change of d in the deviate z moves p by under d (z + 1) of itself, and z² < −2 log p."""
+    squared = max(-2 * math.log(max(pvalue, 1e-300)), 1.0)
+    return Expected(position, name, pvalue, 2 * MOMENT_TOLERANCE * squared * pvalue + 1e-300)
+
+
+def expected_odds(position: int, name: str, value: float) -> Expected:
+    """A tipping point, which is searched for on the log scale."""
+    return Expected(position, name, value, value * (END_TOLERANCE * abs(math.log(value)) + 1e-9))
 
 
 def _expected_bound(bound: Bound, share: float, *, moments: bool = True) -> tuple[Expected, ...]:
@@ -125,7 +151,8 @@ def score_check(function: str, sens: Sensitivity, scores: pd.DataFrame, gamma: f
     # For "less", R negates the scores and Python scores the negated outcome: only the deviate is the same.
     expected = _expected_bound(bound, share, moments=bound.direction == "greater")
     label = f"{function}, {sens.test.replace('_', ' ')}, Γ = {gamma:g}"
-    return Check(label, "bound", scores, options | _sides(sens, bound), expected)
+    by = "senstrat" if function == "senstrat" else "sensitivityfull"
+    return Check(label, "bound", scores, options | _sides(sens, bound), expected, by=by)
 
 
 def huber_check(
@@ -134,12 +161,11 @@ def huber_check(
     """The Huber bound from the raw `outcomes`, by senfm."""
     bound = sens.bound(gamma=gamma, tau=tau)
     options = {"moments": "huber", **huber_options(test), "tau": tau, **_sides(sens, bound)}
-    return Check(
-        f"senfm, Huber, Γ = {gamma:g}", "bound", outcomes, options, _expected_bound(bound, MOMENT_TOLERANCE)
-    )
+    expected = _expected_bound(bound, MOMENT_TOLERANCE)
+    return Check(f"senfm, Huber, Γ = {gamma:g}", "bound", outcomes, options, expected, by="sensitivityfull")
 
 
-def _spread(units: pd.DataFrame) -> float:
+def spread(units: pd.DataFrame) -> float:
     """The median range of the outcome, over the sets in which it varies."""
     by_set = units.groupby("set")["value"]
     ranges = by_set.max() - by_set.min()
@@ -148,11 +174,11 @@ def _spread(units: pd.DataFrame) -> float:
 
 def zoom(units: pd.DataFrame) -> float:
     """The power of 2 that makes R's fixed tolerance for a root, 1.2e-4, under 1e-8 of the spread."""
-    return 2.0 ** (15 - math.floor(math.log2(_spread(units))))
+    return 2.0 ** (15 - math.floor(math.log2(spread(units))))
 
 
 def expected_ends(estimate: Estimate, units: pd.DataFrame, *, first: int = 0) -> tuple[Expected, ...]:
     """What R should give for the ends of the estimate and of the interval, from position `first` on."""
     ends = np.array([estimate.low, estimate.high, estimate.ci_low, estimate.ci_high])
-    tolerance = END_TOLERANCE * _spread(units)
+    tolerance = END_TOLERANCE * spread(units)
     return tuple(Expected(first + i, name, float(ends[i]), tolerance) for i, name in enumerate(ENDS))

@@ -39,7 +39,7 @@ def closest_calls(function: str, answers: Iterable[Answer]) -> pd.DataFrame:
         f"{function}: {quantity}, worst of {size} ({parts[0][at]})"
         for quantity, at, size in worst.itertuples()
     ]
-    return table.loc[worst["idxmax"]].assign(quantity=names)
+    return table.loc[worst["idxmax"]].assign(quantity=names, checked_by=PACKAGES[function])
 
 
 def compare(*, n_designs: int = 200, nhefs: bool = True) -> Validation:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,26 @@ import pandas as pd
 from simsens_r.runtime.display import Displayed
 from simsens_r.runtime.plain import picked, plain
 
-Row = tuple[str, float, float, float]  # quantity, Python's value, R's value, tolerance
+OWN_CODE = "our R code"
 
 
-def agreement_table(rows: Iterable[Row]) -> pd.DataFrame:
+class Row(NamedTuple):
+    """A number, as Python and R have it."""
+
+    quantity: str
+    python: float
+    r: float
+    tolerance: float
+    checked_by: str = OWN_CODE
+
+
+def agreement_table(rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
     """The rows with their differences and verdicts. A NaN on either side fails."""
-    table = pd.DataFrame(list(rows), columns=["quantity", "python", "r", "tolerance"])
+    table = pd.DataFrame([Row(*row) for row in rows], columns=list(Row._fields))
     table = table.astype(dict.fromkeys(["python", "r", "tolerance"], float))
     table.insert(3, "difference", (table["python"] - table["r"]).where(table["python"] != table["r"], 0.0))
-    table["passed"] = np.isfinite(table["difference"]) & (table["difference"].abs() <= table["tolerance"])
+    passed = np.isfinite(table["difference"]) & (table["difference"].abs() <= table["tolerance"])
+    table.insert(5, "passed", passed)
     return table
 
 
@@ -29,10 +40,31 @@ def strain(table: pd.DataFrame) -> pd.Series:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Validation(Displayed):
-    """What R recomputed, and whether it agrees.
+    """What R recomputed, and whether it agrees. Made by `analyze` with `validate=True`.
 
-    `table` has the columns quantity, python, r, difference, tolerance and passed; indexing and `len` reach
-    it. `not_checked` says in sentences what R could not confirm.
+    Indexing, iteration and `len` reach `table`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each number: `quantity`, `python`, `r`, `difference`, `tolerance`, `passed`, and
+        `checked_by`, which is a published package, one of R's own functions, or "our R code".
+    passed : bool
+        Whether something was checked, and all of it agreed.
+    not_checked : tuple of str
+        Sentences that name the numbers which R did not recompute, and say why.
+    notes : tuple of str
+        What R took as given, the limits of the published packages, and R's warnings and errors.
+    versions : dict
+        Those of R, rpy2 and the packages that were used.
+
+    Examples
+    --------
+    >>> import simsens_r as ss
+    >>> study = ss.analyze(ss.load_example("nhefs"), outcome="wt82_71", treatment="qsmk",
+    ...                    covariates=["sex", "age", "wt71"], validate=True)  # doctest: +SKIP
+    >>> study.validation.passed  # doctest: +SKIP
+    True
     """
 
     table: pd.DataFrame
@@ -58,5 +90,11 @@ class Validation(Displayed):
         return f"Validation(passed={self.passed}, agreed={self.table['passed'].sum()} of {len(self)})"
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for strict JSON: infinity is the text "inf", and NaN is None."""
+        """The attributes as values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The table is a list of rows. Infinity is the text "inf", and NaN is None.
+        """
         return plain(picked(self, "passed", "table", "not_checked", "notes", "versions"))

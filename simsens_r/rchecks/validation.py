@@ -1,11 +1,9 @@
 """A study's numbers, recomputed by R."""
 
-from collections.abc import Iterable
-
-from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.rbridge import session
 from simsens_r.rchecks.checks import SETTLED, Check
-from simsens_r.rchecks.plan import plan_checks
+from simsens_r.rchecks.claims import Claims, plan_checks
+from simsens_r.rchecks.plan import without
 from simsens_r.rchecks.result import Row, Validation, agreement_table
 from simsens_r.runtime.arrays import FloatArray
 from simsens_r.runtime.progress import progress
@@ -15,17 +13,20 @@ __all__ = ["Validation", "require_validation", "validate"]
 
 def require_validation() -> None:
     """Raise `RUnavailableError` now, before a long analysis, if R could not validate it."""
-    session.require("sensitivityfull")
+    session.require()
 
 
-def validate(sens: Sensitivity, *, gamma: float | Iterable[float], alpha: float = 0.05) -> Validation:
-    """Have R recompute the Δ = ∞ bounds at each `gamma`, and the Huber bounds and interval from scratch."""
-    plan = plan_checks(sens, gamma, alpha)
-    versions = session.require(*plan.packages)
+def validate(claims: Claims) -> Validation:
+    """Have R recompute the claims. A check whose package is missing is left out, with a note."""
+    plan = plan_checks(claims)
+    states = session.package_states(plan.packages)
+    missing = [name for name in plan.packages if states[name][0] is None]
+    versions = session.require(*(name for name in plan.packages if name not in missing))
+    checks = [check for check in plan.checks if check.package not in missing]
     rows: list[Row] = []
-    notes = []
-    with progress("Checking with R", len(plan.checks)) as advance:
-        for check in plan.checks:
+    notes = [*plan.notes, *map(without, missing)]
+    with progress("Checking with R", len(checks)) as advance:
+        for check in checks:
             try:
                 reply = check.ask_r()
             except session.RError as error:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ import pandas as pd
 
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.setup import sensitivity
-from simsens_r.bounds.summary import GAMMA
+from simsens_r.bounds.summary import GAMMA, summary_of
+from simsens_r.effects.summary import effect_summary
 from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import find_column
 from simsens_r.files.output import PathLike, as_path, write_text
@@ -19,13 +21,14 @@ from simsens_r.files.writing import write_table
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import matched_sample
 from simsens_r.rchecks.checks import quietly
-from simsens_r.rchecks.plan import plan_checks
-from simsens_r.rexport.script import r_script
+from simsens_r.rchecks.claims import Claims, plan_checks
+from simsens_r.rexport.script import OTHER_TABLES, r_script
+from simsens_r.runtime.arguments import odds_ratios
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 from simsens_r.study.result import Study, study_parts
 
 _MOST_CELLS = 100_000_000
-_FILES = ("data.csv", "units.csv", "check.R")
+_FILES = ("data.csv", "units.csv", *(f"{name}.csv" for name in OTHER_TABLES), "check.R")
 
 
 class SenfmInput(NamedTuple):
@@ -38,9 +41,27 @@ class SenfmInput(NamedTuple):
 def to_senfm(matching: Matching, *, outcome: Hashable) -> SenfmInput:
     """A full matching as the matrix `y` and the vector `treated1` that R's sensitivityfull takes.
 
-    `y` has a row for each set, padded with NaN. Its first column is the set's one treated unit where
-    `treated1` is true, and its one control elsewhere.
+    Parameters
+    ----------
+    matching : Matching
+        Sets that each have one treated row or one control.
+    outcome : column name
+        A number or a 0/1 event. A row without one is left out, with a warning.
 
+    Returns
+    -------
+    y : ndarray
+        A row for each set, padded with NaN. The first column is the set's one treated row where `treated1`
+        is true, and its one control elsewhere.
+    treated1 : ndarray of bool
+        Whether each set has just one treated row.
+
+    References
+    ----------
+    Rosenbaum (2007), *Biometrics* 63, 456–464, for the test that `senfm` makes of them.
+
+    Examples
+    --------
     >>> data = pd.DataFrame({"set": list("aabbb"), "z": [0, 1, 1, 0, 1], "y": [1, 2, 3, 4, 5]})
     >>> y, treated1 = to_senfm(Matching.from_sets(data, treatment="z", sets="set"), outcome="y")
     >>> y.tolist(), treated1.tolist()
@@ -78,9 +99,29 @@ def export_r(
 ) -> Path:
     """Write the data and a plain R script that rechecks the analysis with R alone; return the script's path.
 
-    `analysis` is a study, a `Sensitivity`, or a `Matching` with its `outcome`. `gamma` defaults to the
-    study's own values, or to 1, 1.5 and 2. The folder gets data.csv, units.csv and check.R, or none of them.
+    The script makes the checks of `validate=True`, prints both sets of numbers, and exits with status 1 if
+    they disagree. It needs only base R, and uses sensitivityfull, senstrat and survival where they are
+    installed.
 
+    Parameters
+    ----------
+    analysis : Study, Sensitivity or Matching
+        What to recheck. Only a study has an effect, a balance and benchmarks to check beside its test.
+    folder : str or path
+        Where to write. It gets all the files or none, and nothing in it is overwritten.
+    outcome : column name or Survival, optional
+        The outcome, for a `Matching`.
+    gamma : float or list of float, optional
+        The values of Γ. By default the study's own, or 1, 1.5 and 2.
+
+    Returns
+    -------
+    Path
+        That of check.R. Beside it are data.csv, with only the columns that were used, and the tables that
+        the script's first lines describe.
+
+    Examples
+    --------
     >>> import tempfile, simsens_r as ss
     >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets=["sex", "race"])
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -88,26 +129,29 @@ def export_r(
     'check.R'
     """
     target = _checked_folder(folder)
-    sens = _as_sensitivity(analysis, outcome)
-    asked: dict[str, Any] = (
-        study_parts(analysis).arguments if isinstance(analysis, Study) else {"gamma": GAMMA, "alpha": 0.05}
-    )
-    plan = plan_checks(sens, asked["gamma"] if gamma is None else gamma, asked["alpha"])
-    sample, data = sensitivity_parts(sens).sample, _columns_used(sens)
+    claims = _claims(analysis, _as_sensitivity(analysis, outcome), gamma)
+    plan, sens = plan_checks(claims), claims.tests[0].sens
+    sample, data = sensitivity_parts(sens).sample, _columns_used(claims)
     if not plan.checks:
         warn(f"The script will have nothing to check. {' '.join(plan.not_checked)}")
-    units = pd.DataFrame(
-        {
-            "row": sample.rows + 1,
-            "set": plan.outcomes["set"],
-            "label": np.array(sample.labels, dtype=object)[sample.codes],
-            "treated": plan.outcomes["treated"],
-            "outcome": sample.y,
-            "score": plan.scores["value"],
-        }
-    )
-    _write(target, data, units, r_script(plan, [_r_class(column) for _, column in data.items()]))
+    units = plan.tables["units"].copy()
+    units.insert(0, "row", sample.rows + 1)
+    units.insert(2, "label", np.array(sample.labels, dtype=object)[sample.codes])
+    tables = {"data": data, "units": units} | {n: plan.tables[n] for n in OTHER_TABLES if n in plan.tables}
+    _write(target, tables, r_script(plan, [_r_class(column) for _, column in data.items()]))
     return target / "check.R"
+
+
+def _claims(analysis: Any, sens: Sensitivity, gamma: float | Iterable[float] | None) -> Claims:
+    gammas = None if gamma is None else tuple(odds_ratios("gamma", gamma))
+    if not isinstance(analysis, Study):
+        return Claims((summary_of(sens, gamma=gammas or GAMMA),))
+    parts = study_parts(analysis)
+    if gammas is None:
+        return Claims(parts.tests, parts.effect, parts.estimand)
+    with quietly():
+        effect = effect_summary(analysis.effect, gamma=gammas, alpha=parts.effect.alpha)
+    return Claims(tuple(replace(each, gammas=gammas) for each in parts.tests), effect, parts.estimand)
 
 
 def _checked_folder(folder: PathLike) -> Path:
@@ -138,11 +182,12 @@ def _as_sensitivity(analysis: Any, outcome: Hashable | None) -> Sensitivity:
     return sens
 
 
-def _columns_used(sens: Sensitivity) -> pd.DataFrame:
+def _columns_used(claims: Claims) -> pd.DataFrame:
     """The study's other columns may be private, so they stay behind."""
+    sens = claims.tests[0].sens
     parts = matching_parts(sens.matching)
     matching, frame = sens.matching, parts.data
-    names = {parts.treatment.name, sens.outcome}
+    names = {parts.treatment.name, sens.outcome, sensitivity_parts(sens).sample.event_name}
     names.update(map(str, parts.covariates.sources if parts.covariates else ()))
     if (design := matching.design) is not None:
         named = [*design.exact, *([design.propensity] if isinstance(design.propensity, str) else [])]
@@ -158,7 +203,7 @@ def _r_class(column: pd.Series) -> str:
     )
 
 
-def _write(target: Path, data: pd.DataFrame, units: pd.DataFrame, script: str) -> None:
+def _write(target: Path, tables: dict[str, pd.DataFrame], script: str) -> None:
     """Each file appears whole, the script last; on any failure, those written so far are taken back."""
     with contextlib.ExitStack() as undo:
         if not target.is_dir():
@@ -169,9 +214,9 @@ def _write(target: Path, data: pd.DataFrame, units: pd.DataFrame, script: str) -
                     f"The folder {str(target)!r} could not be made: {error.strerror}. Choose another place."
                 ) from error
             undo.callback(target.rmdir)
-        for name, table in (("data.csv", data), ("units.csv", units)):
+        for name, table in tables.items():
             with quietly():  # its warnings are about what `read_table` would make of the file
-                write_table(table, target / name)
-            undo.callback((target / name).unlink)
+                write_table(table, target / f"{name}.csv")
+            undo.callback((target / f"{name}.csv").unlink)
         write_text(target / "check.R", script)
         undo.pop_all()

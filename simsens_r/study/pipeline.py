@@ -25,6 +25,7 @@ from simsens_r.matching.sample import left_out_notes, matched_sample
 from simsens_r.models.calibration import result as calibration
 from simsens_r.models.calibration.fitting import METHODS
 from simsens_r.rchecks import validation
+from simsens_r.rchecks.claims import Claims
 from simsens_r.runtime.arguments import Seed, flag, odds_ratios, one_of, proportion
 from simsens_r.runtime.limits import check_grid
 from simsens_r.study.finding import finding_of
@@ -172,7 +173,7 @@ def analyze(
         effect = effect_of(matching, sample, request, adjustment, alternative=alternative)
         found = effect_summary(effect, gamma=gamma, alpha=alpha)
         warn_each((*effect_parts(effect).notes, *found.notes))
-        checked = validation.validate(plain.sens, gamma=gamma, alpha=alpha) if validate else None
+        checked = validation.validate(Claims(tests, found, request.estimand)) if validate else None
         if checked is not None and not checked.passed:
             warn("R did not confirm these results. The validation table says where.")
         calibrated = None

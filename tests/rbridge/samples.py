@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 import simsens_r as ss
+from simsens_r.bounds.summary import summary_of
+from simsens_r.rchecks.claims import Claims
 
 FULL = [(1, 1), (1, 2), (1, 4), (3, 1), (2, 1), (1, 2)] * 4
 PAIRS = [(1, 1)] * 30
@@ -27,6 +29,10 @@ def matched(data):
 
 def analysis(data, **options):
     return ss.sensitivity(matched(data), outcome="y", **options)
+
+
+def claims(sens, gamma, *, delta=(np.inf,), alpha=0.05):
+    return Claims((summary_of(sens, gamma=np.atleast_1d(gamma).tolist(), delta=delta, alpha=alpha),))
 
 
 def awkward():

@@ -10,7 +10,6 @@ import pytest
 
 import simsens_r as ss
 from simsens_r.rbridge.installation import r_home
-from simsens_r.rchecks.validation import validate
 from simsens_r.rexport import export
 from tests.rbridge.samples import FULL, STRATA, analysis, awkward, matched, study
 
@@ -43,25 +42,25 @@ def test_senfms_matrix_gives_the_same_bound():
         ss.to_senfm(matched(study(STRATA)), outcome="y")
 
 
-@pytest.mark.r("sensitivityfull", "senstrat")
+@pytest.mark.r
 @pytest.mark.parametrize("counts", [FULL, STRATA])
 def test_the_folder_prints_the_same_numbers_with_r_alone(counts, tmp_path):
-    found = ss.analyze(
-        study(counts, tied=True), outcome="y", treatment="z", sets="set", gamma=[1, 2], alpha=0.1
-    )
+    data = study(counts, tied=True).assign(x=lambda data: np.cos(data.index))
+    options = {"covariates": ["x"], "gamma": [1, 2], "delta": [3], "alpha": 0.1}
+    found = ss.analyze(data, outcome="y", treatment="z", sets="set", **options, validate=True)
     script = ss.export_r(found, folder=tmp_path / "for a référée")
     done = rscript(script, cwd=tmp_path, env=without_python(tmp_path / "bin"))
     assert done.returncode == 0, done.stderr
     printed = np.array(
         [line.split()[-4:-2] for line in done.stdout.splitlines() if line.endswith(" yes")], float
     )
-    table = validate(found.sensitivity, gamma=[1, 2], alpha=0.1).table
+    table = found.validation.table
     np.testing.assert_allclose(printed, table[["python", "r"]], rtol=1e-8, atol=1e-12)
-    deviates = printed[table["quantity"].str.contains("aligned rank.*deviate"), 1]
-    np.testing.assert_allclose(deviates, found.bounds.query("delta == inf")["deviate"], rtol=1e-6)
+    deviates = printed[table["quantity"].str.contains("as matched.*deviate"), 1]
+    np.testing.assert_allclose(deviates, found.bounds["deviate"], rtol=1e-6)
 
 
-@pytest.mark.r("sensitivityfull")
+@pytest.mark.r
 def test_the_script_fails_once_the_data_no_longer_gives_its_numbers(tmp_path):
     script = ss.export_r(analysis(study(FULL)), folder=tmp_path, gamma=1)
     units = pd.read_csv(tmp_path / "units.csv")
@@ -80,7 +79,7 @@ def test_names_and_values_reach_r_as_data(tmp_path):
     text = script.read_text(encoding="ascii")
     assert "stop('ran')" not in text
     # The script up to its first use of a package, read by source() from another folder.
-    script.write_text(text[: text.index("need(c(")])
+    script.write_text(text[: text.index("lacking <- not")])
     show = """source("out/check.R"); writeLines(useBytes = TRUE, jsonlite::toJSON(
         list(data, units, vapply(data, class, "")), dataframe = "columns", na = "null", digits = NA))"""
     done = rscript("-e", " ".join(show.split()), cwd=tmp_path)
@@ -93,7 +92,7 @@ def test_names_and_values_reach_r_as_data(tmp_path):
     assert units["label"] == matching.sets.iloc[np.array(units["row"]) - 1].tolist()
 
 
-@pytest.mark.r("sensitivityfull", "jsonlite")
+@pytest.mark.r("jsonlite")
 @pytest.mark.filterwarnings("error:.*read back")
 def test_text_that_looks_like_a_formula_reaches_r_as_it_was(tmp_path):
     labels = ["=1+1", "'=1+1", "+a", "-b", "@c", "-1", "NA", "'d"]
@@ -108,11 +107,25 @@ def test_text_that_looks_like_a_formula_reaches_r_as_it_was(tmp_path):
     assert in_r == [["z", "-y", "@kind"], data["@kind"].tolist(), data["set"].tolist()]
 
 
-@pytest.mark.r("sensitivityfull")
+@pytest.mark.r
 def test_the_script_fails_where_r_stops_with_an_error(tmp_path):
     script = ss.export_r(analysis(study(FULL[:6])), folder=tmp_path, gamma=1)
-    script.write_text(script.read_text().replace("sensitivityfull::separable1f", "stop"))
-    assert "R disagrees on 5 of" in rscript(script).stderr
+    script.write_text(script.read_text().replace('"own_shifts"', '"stop"'))
+    assert "R disagrees on 4 of" in rscript(script).stderr
+
+
+@pytest.mark.r("survival")
+def test_a_censored_study_is_exported_with_its_events_and_no_missing_package_stops_it(tmp_path):
+    data = study(FULL).assign(y=lambda data: np.exp(data["y"]), seen=lambda data: data.index % 4 > 0)
+    found = ss.analyze(data, outcome=ss.Survival("y", "seen"), treatment="z", sets="set", delta=np.inf)
+    script = ss.export_r(found, folder=tmp_path, gamma=1.7)
+    assert list(pd.read_csv(tmp_path / "data.csv")) == ["z", "y", "seen"]
+    script.write_text(script.read_text().replace("sensitivityfull", "absent.package"))
+    done = rscript(script)
+    assert done.returncode == 0, done.stderr
+    assert "R could not load absent.package" in done.stdout
+    assert any(line.startswith("survival ") and line.endswith(" yes") for line in done.stdout.splitlines())
+    assert "lower limit at Gamma = 1.7" in done.stdout
 
 
 def test_nothing_is_overwritten(tmp_path):

@@ -11,11 +11,12 @@ import simsens_r as ss
 from simsens_r.bounds.scores import huber
 from simsens_r.errors import gathering, warn
 from simsens_r.rbridge import session
-from simsens_r.rchecks import plan
+from simsens_r.rchecks import published
 from simsens_r.rchecks.checks import quietly
+from simsens_r.rchecks.claims import plan_checks
 from simsens_r.rchecks.result import Validation, agreement_table
-from simsens_r.rchecks.validation import validate
-from tests.rbridge.samples import FULL, PAIRS, STRATA, analysis, awkward, study
+from simsens_r.rchecks.validation import validate as validate_all
+from tests.rbridge.samples import FULL, PAIRS, STRATA, analysis, awkward, claims, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")
 live = pytest.mark.r("sensitivityfull")
@@ -26,8 +27,15 @@ def result(*rows):
     return Validation(table=agreement_table(rows), versions={"R": "4.2.2"})
 
 
+def validate(sens, *, gamma, alpha=0.05):
+    """The checks by published packages alone."""
+    found = validate_all(claims(sens, gamma, alpha=alpha))
+    assert found.passed or not found.table.query("checked_by != 'our R code'")["passed"].all()
+    return replace(found, table=found.table.query("checked_by != 'our R code'"))
+
+
 def functions(validation):
-    return set(validation["quantity"].str.partition(",")[0])
+    return set(validation.table.query("checked_by.str.startswith('sens')")["quantity"].str.partition(",")[0])
 
 
 def failing(validation):
@@ -43,7 +51,7 @@ def test_only_agreement_passes():
 
 def test_a_validation_is_a_table_that_pickles_and_is_strict_json():
     validation = pickle.loads(pickle.dumps(result(("a", 2, 1.5, 1), ("b", -inf, nan, 0))))
-    assert list(validation) == ["quantity", "python", "r", "difference", "tolerance", "passed"]
+    assert list(validation) == ["quantity", "python", "r", "difference", "tolerance", "passed", "checked_by"]
     assert (len(validation), validation["difference"][0]) == (2, 0.5)
     record = json.loads(json.dumps(validation.to_dict(), allow_nan=False))
     assert (record["passed"], record["table"][1]["python"], record["table"][1]["r"]) == (False, "-inf", None)
@@ -56,8 +64,7 @@ def test_a_whole_study_is_confirmed_whatever_its_names():
     assert validation.passed
     assert functions(validation) == {"separable1f", "senfm", "senfmCI"}
     assert list(validation.versions) == ["R", "rpy2", "sensitivityfull"]
-    assert "finite Δ" in validation.not_checked[0]
-    assert "Γ = ∞" in validation.not_checked[1]
+    assert "the estimates above Γ = 1,000,000" in validation.not_checked[0]
 
 
 @live
@@ -72,11 +79,11 @@ def test_a_whole_study_is_confirmed_whatever_its_names():
     ],
 )
 def test_every_kind_of_test_is_confirmed(counts, options, monkeypatch):
-    monkeypatch.setattr(plan, "SENFMCI_CELLS", 0)
+    monkeypatch.setattr(published, "SENFMCI_CELLS", 0)
     validation = validate(analysis(study(counts, tied=True), **options), gamma=[1, 2])
     assert validation.passed
     assert functions(validation) == {"separable1f", "senfm"}
-    assert any("interval was not checked" in sentence for sentence in validation.not_checked)
+    assert any("senfmCI cannot take" in sentence for sentence in validation.notes)
 
 
 @pytest.mark.r("senstrat")
@@ -117,7 +124,7 @@ def test_a_bound_that_is_wrong_in_its_fifth_digit_fails(field, monkeypatch):
         return replace(bound, **{field: getattr(bound, field) * (1 + 1e-5)})
 
     monkeypatch.setattr(ss.Sensitivity, "bound", wrong)
-    monkeypatch.setattr(plan, "SENFMCI_CELLS", 0)
+    monkeypatch.setattr(published, "SENFMCI_CELLS", 0)
     validation = validate(analysis(study(FULL)), gamma=2)
     name = field.replace("pvalue", "p-value")
     assert not validation.passed
@@ -128,40 +135,27 @@ def test_a_bound_that_is_wrong_in_its_fifth_digit_fails(field, monkeypatch):
 
 
 @live
-def test_a_wrong_number_in_the_printed_table_fails(monkeypatch):
-    right = ss.Sensitivity.table
-    monkeypatch.setattr(
-        ss.Sensitivity,
-        "table",
-        lambda self, **options: right(self, **options).eval("pvalue = pvalue * 1.001"),
-    )
-    monkeypatch.setattr(plan, "SENFMCI_CELLS", 0)
-    found = failing(validate(analysis(study(FULL)), gamma=2))
-    assert found == {"separable1f, aligned rank, Γ = 2: p-value in the table"}
-
-
-@live
 def test_an_error_in_r_is_not_a_pass(monkeypatch):
     source = session.r_source
     monkeypatch.setattr(
         session, "r_source", lambda name: source(name) + "score_moments <- function(...) stop()"
     )
-    monkeypatch.setattr(plan, "SENFMCI_CELLS", 0)
+    monkeypatch.setattr(published, "SENFMCI_CELLS", 0)
     validation = validate(analysis(study(FULL)), gamma=2)
     assert validation["passed"].tolist() == [False] * 5 + [True] * 5
-    assert "R reported an error" in validation.notes[0]
+    assert "R reported an error" in validation.notes[-1]
 
 
 @pytest.mark.r("sensitivityfull", "senstrat")
 def test_what_r_cannot_compute_is_not_held_against_a_right_result():
     for sens, gamma, reason in [
-        (analysis(study(FULL[:6])), [1, 1e12], "lose too many digits"),
+        (analysis(study(FULL[:6])), [1, 1e12], "loses too many digits"),
         (analysis(study(FULL).assign(y=3.0)), 2, "does not vary"),
         (analysis(study(FULL).assign(y=3.0), method="linear"), 2, "vary within no set"),
     ]:
         validation = validate(sens, gamma=gamma)
         assert validation.passed
-        assert any(reason in sentence for sentence in validation.not_checked)
+        assert any(reason in sentence for sentence in validation.not_checked + validation.notes)
 
 
 def test_the_comparisons_own_caveats_reach_neither_the_notes_nor_the_warning_filters():
@@ -189,20 +183,14 @@ def test_a_wrong_interval_fails(monkeypatch):
 def test_wrong_huber_scores_fail_the_study(monkeypatch):
     right = huber.huber_scores
     monkeypatch.setattr(huber, "huber_scores", lambda rows, test: right(rows, replace(test, trim=2.99)))
-    monkeypatch.setattr(plan, "SENFMCI_CELLS", 0)
+    monkeypatch.setattr(published, "SENFMCI_CELLS", 0)
     found = ss.analyze(study(FULL), outcome="y", treatment="z", sets="set", gamma=2, validate=True)
     assert not found.validation.passed
-
-
-@live
-def test_nothing_checked_is_not_a_pass():
-    validation = validate(analysis(study(FULL)), gamma=inf)
-    assert (len(validation), validation.passed) == (0, False)
 
 
 def test_what_senfm_cannot_take_is_said():
     rare = study(FULL).assign(y=lambda data: 1 * (data["y"] > 3.5))
     for data, reason in [(rare, "scale is zero"), (study([(1, 5000), (1, 1)]), "sets of up to 5,001 rows")]:
-        found = plan.plan_checks(analysis(data), 2, 0.05)
-        assert [check.label.partition(",")[0] for check in found.checks] == ["separable1f"]
-        assert reason in found.not_checked[-1]
+        found = plan_checks(claims(analysis(data), 2))
+        assert [check.label.partition(",")[0] for check in found.checks if check.package] == ["separable1f"]
+        assert reason in found.notes[-1]

@@ -114,8 +114,12 @@ wilcoxon <- function(units, gamma, alternative, alpha, zoom, nudge) {
   unname(c(pvalue, c(found$estimate, found$ci) / zoom))
 }
 
-# What the function `name` gives as it stands, and with ties settled.
+# What the function `name` gives as it stands, and with ties settled. Only the packages' ties need that.
 recompute <- function(name, units, options) {
   run <- function(...) do.call(name, c(list(as.data.frame(units)), options, list(...)))
-  if (name == "huber_interval_near") run() else list(plain = run(nudge = 1), settled = run(nudge = NUDGE))
+  if (name %in% c("bound", "huber_interval", "wilcoxon")) {
+    return(list(plain = run(nudge = 1), settled = run(nudge = NUDGE)))
+  }
+  found <- run()
+  if (is.list(found)) found else list(plain = found, settled = found)
 }

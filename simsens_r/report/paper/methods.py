@@ -138,4 +138,7 @@ def _validation(validation: Validation) -> str:
         return "R could not recompute any of the results."
     used = [f"{name} {v}" for name, v in validation.versions.items() if name not in ("R", "rpy2")]
     agreed = f"{int(validation['passed'].sum()):,} of {count(len(validation), 'check')}"
-    return f"Selected computations at Δ = ∞ were repeated in R with {listed(used)}, which agreed in {agreed}."
+    tools = listed(["a second implementation that comes with the software", *used])
+    return (
+        f"The results were recomputed in R {validation.versions['R']} with {tools}, which agreed in {agreed}."
+    )

@@ -2,38 +2,57 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from simsens_r.rbridge.doctor import Finding
 from simsens_r.rchecks.result import Validation, strain
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure
 
-_MOST_CHECKS = 40
+_MOST_IN_FULL = 8
+_MOST_FAILURES = 40
+_MOST_NAMED = 2
+_HEADINGS = ("quantity", "checked by", "Python", "R", "difference", "agrees")
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    """The failures, each small group of checks, and the line of a larger group that agrees least."""
+    groups = table["quantity"].str.replace(r"(, Γ = [^:]*)?: .*", "", regex=True)
+    by_group = strain(table).groupby(groups)
+    sizes, failures = by_group.transform("size"), ~table["passed"]
+    stands_in = (sizes > _MOST_IN_FULL) & table.index.isin(by_group.idxmax())
+    names = table["quantity"].mask(stands_in & ~failures, groups + ": the worst of " + sizes.astype(str))
+    return table.assign(quantity=names)[
+        stands_in | (sizes <= _MOST_IN_FULL) | (failures & (failures.cumsum() <= _MOST_FAILURES))
+    ]
 
 
 def validation_view(validation: Validation) -> list[Section]:
     """The verdict, and Python's numbers beside R's."""
-    table, title = validation.table, "Python beside R"
-    if len(table) > _MOST_CHECKS:
-        table = table.loc[strain(table).nlargest(_MOST_CHECKS).index].sort_index()
-        title += f": the {_MOST_CHECKS} checks that agree least"
+    versions = ", ".join(f"{name} {version}" for name, version in validation.versions.items())
+    opening = f"{_agreement(validation)} Versions: {versions}."
+    notes = (*validation.not_checked, *validation.notes)
+    if not len(validation):
+        return [Section("validation", "Validation against R", (opening,), (), notes)]
     rows = tuple(
         (
             row.quantity,
-            *(figure(value, 10) for value in (row.python, row.r)),
-            *(f"{value:.1e}" if value else "0" for value in (row.difference, row.tolerance)),
+            getattr(row, "checked_by", ""),
+            *(figure(value, 8) for value in (row.python, row.r)),
+            f"{row.difference:.0e}" if row.difference else "0",
             "yes" if row.passed else "NO",
         )
-        for row in table.itertuples()
+        for row in _shown(validation.table).itertuples()
     )
-    tables = (Table(title, ("quantity", "Python", "R", "difference", "tolerance", "agrees"), rows),)
-    versions = ", ".join(f"{name} {version}" for name, version in validation.versions.items())
-    opening = f"{verdict(validation)} Versions: {versions}."
-    notes = (*validation.not_checked, *validation.notes)
-    return [Section("validation", "Validation against R", (opening,), tables if rows else (), notes)]
+    title = "Python beside R" + f": {len(rows):,} of the {len(validation):,} checks" * (
+        len(rows) < len(validation)
+    )
+    return [
+        Section("validation", "Validation against R", (opening,), (Table(title, _HEADINGS, rows, 2),), notes)
+    ]
 
 
-def verdict(validation: Validation) -> str:
-    """Whether R agrees, in a sentence."""
+def _agreement(validation: Validation) -> str:
     n_checks, n_failed = len(validation), int((~validation["passed"]).sum())
     if not n_checks:
         return "Validation FAILED: R could not recompute any of these results."
@@ -42,10 +61,15 @@ def verdict(validation: Validation) -> str:
             f"Validation FAILED: R disagrees in {n_failed:,} of {count(n_checks, 'check')}. Do not rely on "
             "these results."
         )
-    limits = " The notes under its table say what it could not check." if validation.not_checked else ""
-    return (
-        f"Validation passed: R agrees in {'all ' if n_checks > 1 else ''}{count(n_checks, 'check')}.{limits}"
-    )
+    return f"Validation passed: R agrees in {'all ' if n_checks > 1 else ''}{count(n_checks, 'check')}."
+
+
+def verdict(validation: Validation) -> str:
+    """Whether R agrees, and what it did not check."""
+    gaps = validation.not_checked if validation.passed else ()
+    if len(gaps) > _MOST_NAMED:
+        gaps = (f"The notes under its table name {len(gaps)} things that it could not check.",)
+    return " ".join((_agreement(validation), *gaps))
 
 
 def doctor_section(findings: Sequence[Finding]) -> Section:
