@@ -12,6 +12,8 @@ PAGES = {
     "bounds": "docs/speed.md",
     "calibration": "docs/speed.md",
     "analyze": "docs/speed.md",
+    "effects": "docs/speed.md",
+    "effects_validity": "docs/validity.md",
     "validity": "docs/validity.md",
     "calibration_validity": "docs/calibration-simulations.md",
 }

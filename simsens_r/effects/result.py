@@ -178,7 +178,7 @@ class Effect(Displayed):
 
         References
         ----------
-        VanderWeele and Ding (2017), Annals of Internal Medicine 167, 268-274.
+        VanderWeele and Ding (2017), Annals of Internal Medicine 167.
         """
         if self.measure != "risk_ratio":
             raise SimsensError(
@@ -293,7 +293,7 @@ def effect(
 
     References
     ----------
-    Fogarty (2020), Journal of the American Statistical Association 115, 1518-1530.
+    Fogarty (2020), Journal of the American Statistical Association 115.
 
     Examples
     --------
