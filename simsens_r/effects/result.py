@@ -188,12 +188,13 @@ class Effect(Displayed):
         return e_values(self.estimate(confidence_level=confidence_level))
 
     def plot(self, kind: str = "interval", *, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the interval against Γ, or the weighted Kaplan-Meier curves with their numbers at risk.
+        """Draw the interval against Γ, or the outcome in the matched arms.
 
         Parameters
         ----------
-        kind : {"interval", "survival"}
-            The figure. The second is for a censored outcome.
+        kind : {"interval", "outcome", "survival"}
+            "outcome" shows each arm's weighted risk, or the shares of up to eight values, or else a box plot.
+            For a censored outcome it is "survival": Kaplan-Meier curves, with their numbers at risk.
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure.
         **options
@@ -203,13 +204,13 @@ class Effect(Displayed):
         -------
         matplotlib Axes
         """
-        if one_of("kind", kind, ("interval", "survival")) == "interval":
+        if one_of("kind", kind, ("interval", "outcome", "survival")) == "interval":
             return draw("effect", self, ax=ax, **options)
-        if self._parts.sample.kind is not Kind.CENSORED:
+        if kind == "survival" and self._parts.sample.kind is not Kind.CENSORED:
             raise SimsensError(
                 "Survival curves need a censored outcome. Give `outcome=Survival(time=..., event=...)`."
             )
-        return draw("survival", self, ax=ax, **options)
+        return draw(kind, self, ax=ax, **options)
 
     def to_dict(self) -> dict[str, Any]:
         """What printing shows, as values that strict JSON can hold.

@@ -22,6 +22,7 @@ _LABELS = {
     "nhefs": _NHEFS | {"wt82_71": "weight gain (kg)", "death": "death by 1992"},
     "nhefs_survival": _NHEFS | {"months": "months of follow-up", "died": "death"},
 }
+EXAMPLES = tuple(_LABELS)
 
 
 def load_example(name: str) -> pd.DataFrame:

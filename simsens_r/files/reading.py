@@ -89,7 +89,7 @@ def read_table(
     given = {name: value for name, value in given.items() if value is not None}
     marks = {name: list(words) for name, words in options.missing.items()}
     given |= {} if missing is None else {"missing": marks.get(None, marks)}
-    frame.attrs.update(notes=tuple(notes), source=os.path.abspath(file), _options=given)
+    frame.attrs.update(notes=tuple(notes), source=os.path.abspath(file), _options=given, _n_rows=len(frame))
     return frame
 
 

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Table:
-    """Cells that are already plain text. The first `n_labels` columns are words, and the rest figures."""
+    """Cells that are already plain text. The first `n_labels` columns are words, and the rest figures.
+
+    `key` names a table that the report folds or leaves out, since it shows the same in another way.
+    """
 
     title: str
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     n_labels: int = 1
+    key: str = ""
 
 
 @dataclass(frozen=True)

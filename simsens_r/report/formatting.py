@@ -105,10 +105,10 @@ def _cell(value: object, digits: int) -> str:
     return "-" if value is None or value is pd.NA else str(value)
 
 
-def table_of(title: str, frame: pd.DataFrame, *, digits: int = 3) -> Table:
+def table_of(title: str, frame: pd.DataFrame, *, digits: int = 3, key: str = "") -> Table:
     """A DataFrame as a `Table`. Its index is shown unless it only counts the rows."""
     if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
     rows = tuple(tuple(_cell(value, digits) for value in row) for row in frame.itertuples(index=False))
-    return Table(title, tuple(map(str, frame.columns)), rows, [*numeric, True].index(True))
+    return Table(title, tuple(map(str, frame.columns)), rows, [*numeric, True].index(True), key)

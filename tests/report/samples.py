@@ -15,6 +15,7 @@ import simsens_r as ss
 OUTCOME = "cost in $ or $_"
 TREATMENT = "<i>arm</i>"
 COVARIATES = ['<script>alert("x")</script>', "</svg><img src=x> & co", r"$\frac$ 年齢"]
+SURVIVAL = ss.Survival(time="time", event="event")
 
 
 def in_sets(sizes, effect, *, treated=1, binary=False, scale=1):
@@ -34,6 +35,13 @@ def confounded(n=240):
     z = (rng.random(n) < 1 / (1 + np.exp(0.5 - 0.6 * x[:, 0]))) * 1
     y = (x @ [0.5, 0.3, 0] + 0.7 * z + rng.normal(size=n)).round(3)
     return pd.DataFrame({"a": x[:, 0], "b": x[:, 1], "c": x[:, 2], "z": z, "y": y})
+
+
+def three_outcomes():
+    """Beside the numeric `y`, a 0/1 `event`, which is also the status at `time`."""
+    data, rng = confounded(), np.random.default_rng(1)
+    time, censoring = rng.exponential(np.exp(1 - data["y"])), rng.uniform(1, 4, len(data))
+    return data.assign(time=np.minimum(time, censoring).round(3), event=1 * (time <= censoring))
 
 
 def analyze(data, **options):

@@ -94,7 +94,7 @@ def test_names_stay_text(visit):
     assert page.locator("img, i").count() == 0
     for where in ("#balance th", "#balance svg text", "#calibration svg text"):
         assert set(COVARIATES) <= set(page.locator(where).all_text_contents())
-    assert f"Effect on {OUTCOME}" in page.locator("#bounds svg text").all_text_contents()
+    assert {OUTCOME, TREATMENT} <= set(page.locator("#effect svg text").all_text_contents())
 
 
 @pytest.mark.parametrize("width", [320, 1400])

@@ -8,7 +8,7 @@ import pytest
 
 import simsens_r as ss
 from simsens_r.report.paper.call import call_of
-from tests.report.samples import analyze, confounded, in_sets
+from tests.report.samples import SURVIVAL, analyze, confounded, in_sets, three_outcomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")
 
@@ -53,6 +53,17 @@ def test_the_call_repeats_how_the_file_was_read_and_the_lists_as_they_were(tmp_p
 def test_the_example_is_loaded_by_name():
     study = analyze(ss.load_example("nhefs"), outcome="wt82_71", treatment="qsmk", sets=["sex", "age"])
     assert rerun(call_of(study).code) == study.to_dict()
+
+
+def test_a_censored_outcome_its_horizon_and_labels_are_printed():
+    data = three_outcomes().assign(time=lambda d: pd.to_timedelta(d["time"], unit="D"), person=range(240))
+    study = analyze(
+        data, outcome=SURVIVAL, covariates=["a", "b"], adjust=pd.Index(["c"]), horizon=pd.Timedelta(hours=36),
+        estimand="ate", id="person", labels={"z": 'a "new", drug', "event": "relapse"},
+    )  # fmt: skip
+    call = call_of(study)
+    assert len(call.gaps) == 1
+    assert rerun(call.code, data=data) == study.to_dict()
 
 
 def test_what_cannot_be_printed_is_named_and_can_be_supplied():

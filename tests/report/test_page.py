@@ -8,7 +8,6 @@ import pytest
 
 import simsens_r as ss
 from simsens_r.rchecks.result import agreement_table
-from simsens_r.report.paper.methods import methods_of
 from simsens_r.report.views.sections import sections_of
 from tests.report.samples import (
     COVARIATES,
@@ -25,21 +24,25 @@ def small_study(**options):
     return analyze(in_sets([3] * 40, 1), sets="set", **options)
 
 
-def words_of(result):
+def words_of(result, but=()):
     for section in sections_of(result):
         yield from (text.replace("`", "") for text in (*section.paragraphs, *section.notes))
-        yield from (cell for table in section.tables for row in (table.header, *table.rows) for cell in row)
+        tables = [table for table in section.tables if table.key not in but]
+        yield from (cell for table in tables for row in (table.header, *table.rows) for cell in row)
 
 
-def test_the_page_says_all_that_the_terminal_says_in_order():
+def test_the_page_says_all_that_the_terminal_says_with_the_findings_first():
     page = Page(awkward_page())
     assert [section["id"] for section in page.all("section")] == [
-        "conclusion", "matching", "balance", "bounds", "calibration", "validation", "methods", "reproduce",
+        "conclusion", "effect", "bounds", "calibration", "participants", "balance", "methods", "matching",
+        "validation", "reproduce",
     ]  # fmt: skip
-    assert [words for words in words_of(awkward_study()) if words not in page.text] == []
-    assert len(page.all("svg")) == 6
+    assert [words for words in words_of(awkward_study(), but=["shapes"]) if words not in page.text] == []
+    assert len(page.all("svg")) == 7
+    assert "Shapes of the sets" in str(awkward_study())
+    assert "Shapes of the sets" not in page.text
     assert "Validation was not run" in page.text
-    assert len(awkward_page().encode()) < 120_000
+    assert len(awkward_page().encode()) < 140_000
 
 
 def test_the_page_refers_to_nothing_outside_itself():
@@ -112,71 +115,6 @@ def test_control_characters_in_a_name_are_spelled_out():
     html = analyze(in_sets([3] * 40, 1).rename(columns={"y": name}), outcome=name, sets="set").to_html()
     assert r"y\x00\u202e" in Page(html).text
     assert not set(html) & set(name[1:])
-
-
-PAIRS, TRIPLES = in_sets([2] * 40, 1), in_sets([3] * 40, 1)
-
-
-@pytest.mark.parametrize(
-    ("data", "options", "said", "unsaid"),
-    [
-        (
-            confounded(),
-            {"covariates": ["a", "b"]},
-            [
-                "optimal full matching",
-                "covariates were a and b",
-                "logistic regression",
-                "Hodges",
-                "separable",
-            ],
-            ["leaves out", "in R", "Zhang", "missing"],
-        ),
-        (
-            confounded().assign(a=lambda frame: frame["a"].mask(frame.index < 9)),
-            {"covariates": ["a"], "design": ss.Design(ratio=1, caliper=None), "alpha": 0.1},
-            ["pair matching", "not needed", "missing value", "exactly", "10% level", "90%", "before ranking"],
-            ["caliper", "Rosenbaum 1991", "Small et al."],
-        ),
-        (
-            confounded().assign(p=lambda frame: 1 / (1 + 2.0 ** -frame["a"])),
-            {"covariates": ["b"], "design": ss.Design(propensity="p")},
-            ["score was estimated before"],
-            ["logistic"],
-        ),
-        (
-            PAIRS,
-            {"sets": "set", "test": ss.SignedRank(zero_method="pratt"), "alternative": "less"},
-            ["40 treated units", "formed before", "after ranking", "against a decrease"],
-            ["optimal", "Balance", "propensity", "Hansen"],
-        ),
-        (
-            TRIPLES,
-            {"sets": "set", "test": ss.Huber(trim=2.5), "alternative": "two-sided", "delta_scale": "outcome"},
-            ["80 controls", "outer trimming 2.5", "by doubling", "each unit of y", "Rosenbaum 2007"],
-            ["Hodges"],
-        ),
-        (
-            in_sets([20] * 4, 1, treated=8, binary=True),
-            {"sets": "set"},
-            ["Mantel-Haenszel", "risk difference", "linear bound", "extended to sets"],
-            ["additive", "inverting"],
-        ),
-        (TRIPLES, {"sets": "set", "test": lambda y: y**3}, ["scores of our own"], ["rank test"]),
-    ],
-)
-def test_the_methods_are_true_of_the_options(data, options, said, unsaid):
-    methods = methods_of(analyze(data, **options))
-    assert [words for words in said if words not in methods.paragraph] == []
-    assert [words for words in unsaid if words in methods.paragraph] == []
-    cited = set(re.findall(r"[(;] ?([A-Z]\w+)(?: et al\.| and \w+)? (\d{4})", methods.paragraph))
-    assert cited == {re.match(r"(\w+),.*?\((\d{4})\)", paper).groups() for paper in methods.references}
-
-
-def test_the_methods_describe_the_calibration():
-    methods = methods_of(awkward_study())
-    assert "method of moments. Its intervals are percentiles of 100 bootstrap draws" in methods.paragraph
-    assert {"Azen", "Zhang"} <= {paper.split(",")[0] for paper in methods.references}
 
 
 def results():

@@ -17,10 +17,12 @@ def finish(ax: Axes, *, title: str, x: str, y: str = "") -> None:
     """Label an open frame. The legend goes between the title and the frame, where it covers nothing."""
     entries = len(ax.get_legend_handles_labels()[0])
     if entries:
-        ax.legend(
+        legend = ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize="small", frameon=False, borderpad=0,
             borderaxespad=0.4, handlelength=1.4, handletextpad=0.5, columnspacing=1.2, labelspacing=0.3,
         )  # fmt: skip
+        for text in legend.get_texts():
+            text.set_parse_math(False)
     rows = (entries + 1) // 2
     label_axes(ax, title=title, x=x, y=y, pad=rcParams["font.size"] * (0.7 + 1.15 * rows))
     ax.spines[["top", "right"]].set_visible(False)

@@ -19,6 +19,7 @@ from simsens_r.report.figures.matching import (
     overlap_plot,
     sizes_plot,
 )
+from simsens_r.report.figures.outcome import outcome_plot
 from simsens_r.report.figures.pvalue import pvalue_plot
 from simsens_r.runtime.arguments import did_you_mean
 
@@ -26,6 +27,7 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "pvalue": pvalue_plot,
     "interval": interval_plot,
     "effect": effect_plot,
+    "outcome": outcome_plot,
     "survival": survival_plot,
     "balance": balance_plot,
     "overlap": overlap_plot,

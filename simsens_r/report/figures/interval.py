@@ -42,12 +42,13 @@ def interval_plot(
         sens.estimate(gamma=value, delta=delta, confidence_level=level) for value in finite_gammas(gamma)
     ]
     draw_intervals(ax, found)
-    what = "Risk difference in" if found[0].kind == "risk_difference" else "Effect on"
+    outcome = names_of(sens.matching).short(sens.outcome)
+    risk, how = found[0].kind == "risk_difference", "adjusted" if sens.adjusted else "as matched"
     finish(
         ax,
-        title=f"The effect under hidden bias, with Δ = {given(delta)}",
+        title=f"{'Among the treated' if risk else 'A constant shift'}, {how}, with Δ = {given(delta)}",
         x=GAMMA_AXIS,
-        y=f"{what} {plain_label(names_of(sens.matching).short(sens.outcome))}",
+        y=f"{'Risk difference in' if risk else 'Effect on'} {plain_label(outcome)}",
     )
     return ax
 

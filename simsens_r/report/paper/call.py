@@ -1,9 +1,11 @@
 """The Python that reproduces a study. It never holds a folder's name or any row's values."""
 
 import dataclasses
+import datetime
 import math
 import os
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -12,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.bounds.scores.registry import TESTS
+from simsens_r.columns.outcome import Survival
 from simsens_r.errors import SimsensError, gathering
-from simsens_r.files.examples import load_example
+from simsens_r.files.examples import EXAMPLES, load_example
 from simsens_r.files.frames import fold
 from simsens_r.files.reading import read_table
 from simsens_r.matching.design import Design
@@ -22,7 +25,7 @@ from simsens_r.report.formatting import count
 from simsens_r.study.result import Study, study_parts
 
 _WIDTH = 88
-_NAME_COLUMNS = ("outcome", "treatment", "covariates", "exact")
+_NAME_COLUMNS = ("outcome", "treatment", "covariates", "exact", "adjust", "near_exact")
 _STAND_INS = {
     "sets": "the set label of each row",
     "distance": "the matrix of distances",
@@ -60,8 +63,9 @@ def _loading(frame: pd.DataFrame, source: str | None) -> tuple[list[str], list[s
     """The line that gives `data`. A frame keeps its source when it is changed, so the file is read again."""
     size = f"{count(len(frame), 'row')} and {count(frame.shape[1], 'column')}"
     if source is None:
-        if frame.equals(load_example("nhefs")):
-            return ['data = ss.load_example("nhefs")'], []
+        for name in EXAMPLES:
+            if frame.equals(load_example(name)):
+                return [f'data = ss.load_example("{name}")'], []
         return [], [f"The data was given as a data frame of {size}. Supply it as `data`."]
     options = frame.attrs.get("_options", {})
     given = "".join(f", {name}={value!r}" for name, value in options.items())
@@ -80,7 +84,7 @@ def _loading(frame: pd.DataFrame, source: str | None) -> tuple[list[str], list[s
 
 def _argument(name: str, value: Any, frame: pd.DataFrame, gaps: list[str]) -> str:
     """`value` as Python; or else the variable `name`, with a sentence added to `gaps`."""
-    of_options = (Design, *(test.options_type for test in TESTS.values() if test.options_type))
+    of_options = (Design, Survival, *(test.options_type for test in TESTS.values() if test.options_type))
     if isinstance(value, type) and value in of_options:
         value = value()
     if dataclasses.is_dataclass(value) and isinstance(value, of_options):
@@ -92,7 +96,7 @@ def _argument(name: str, value: Any, frame: pd.DataFrame, gaps: list[str]) -> st
         return f"ss.{type(value).__name__}({', '.join(options)})"
     if name in _NAME_COLUMNS and pd.api.types.is_list_like(value) and not isinstance(value, tuple):
         value = list(value) or ...  # an iterator has been used up
-    text = _literal(value)
+    text = _literal(value.to_dict() if name == "labels" and isinstance(value, pd.Series) else value)
     if name in _STAND_INS and isinstance(value, list | tuple) and not _are_columns(value, frame):
         text = None
     if text is None:
@@ -105,7 +109,7 @@ def _are_columns(values: list[Any] | tuple[Any, ...], frame: pd.DataFrame) -> bo
 
 
 def _literal(value: Any) -> str | None:
-    """Python for a plain value, or for a list or tuple of them; None for anything else."""
+    """Python for a plain value, or for a list, tuple or dict of them; None for anything else."""
     if value is None or isinstance(value, bool | np.bool_):
         return str(value)
     if isinstance(value, Integral):
@@ -115,6 +119,13 @@ def _literal(value: Any) -> str | None:
     if isinstance(value, str):
         text = repr(str(value))
         return text if '"' in text else f'"{text[1:-1]}"'
+    if isinstance(value, datetime.timedelta | np.timedelta64):  # a horizon, which is counted in days
+        return _literal(pd.Timedelta(value) / pd.Timedelta(days=1))
+    if isinstance(value, Mapping):
+        pairs = [(_literal(key), _literal(item)) for key, item in value.items()]
+        return (
+            "{" + ",\0".join(f"{key}: {item}" for key, item in pairs) + "}" if all(map(all, pairs)) else None
+        )
     if not isinstance(value, list | tuple):
         return None
     items = [item for item in map(_literal, value) if item is not None]

@@ -92,7 +92,7 @@ def _means_table(balance: pd.DataFrame, name: Names) -> Table:
     title = (
         "Means, standardised differences (SMD), variance ratios (VR) and Kolmogorov-Smirnov distances (KS)"
     )
-    return Table(title, ("covariate", *header, *measures.values()), rows)
+    return Table(title, ("covariate", *header, *measures.values()), rows, key="means")
 
 
 def _fixed(value: float) -> str:

@@ -142,9 +142,7 @@ def _against_importance(cal: Calibration, importance: pd.DataFrame, beyond: list
         above = ranked.index[ranked >= importance[column][CONFOUNDER]]
         ahead.update(above)
         if len(above) == 0:
-            clauses.append(
-                f"more to {what} than any observed covariate does (next is {name(ranked.index[0])})"
-            )
+            clauses.append(f"more to {what} than any observed covariate does")
         elif len(above) == len(ranked):
             clauses.append(f"less to {what} than every observed covariate does")
         else:

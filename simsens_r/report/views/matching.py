@@ -55,7 +55,7 @@ def design_sentence(matching: Matching) -> str:
 def left_out_table(reasons: pd.Series) -> tuple[Table, ...]:
     """The count of rows for each reason, or no table if every row is in."""
     counts = reasons.value_counts().rename("rows").rename_axis("reason").reset_index()
-    return (table_of("Rows left out", counts),) if len(counts) else ()
+    return (table_of("Rows left out", counts, key="left_out"),) if len(counts) else ()
 
 
 def matching_section(matching: Matching, left_out: pd.Series) -> Section:
@@ -87,4 +87,4 @@ def _structure_table(structure: pd.DataFrame) -> Table:
     if len(rest):
         largest = int((rest["treated"] + rest["controls"]).max())
         rows.append((f"others, of up to {largest:,} rows", f"{rest['sets'].sum():,}"))
-    return Table("Shapes of the sets", ("treated:controls", "sets"), tuple(rows))
+    return Table("Shapes of the sets", ("treated:controls", "sets"), tuple(rows), key="shapes")

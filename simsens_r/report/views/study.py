@@ -13,13 +13,14 @@ from simsens_r.study.result import Study, study_parts
 
 def study_view(study: Study) -> list[Section]:
     """The conclusion, then the findings, and the mechanics last."""
-    parts = study_parts(study)
+    parts, conclusion = study_parts(study), conclusion_of(study)
+    notes = tuple(note for note in study.notes if not any(note in paragraph for paragraph in conclusion))
     return [
-        Section("conclusion", "Conclusion", conclusion_of(study), notes=study.notes),
+        Section("conclusion", "Conclusion", conclusion, notes=notes),
         effect_section(parts.effect),
         bounds_section(parts.tests),
+        *([] if study.calibration is None else calibration_view(study.calibration)),
         *([] if study.balance is None else [balance_section(study.matching, parts.estimand)]),
         matching_section(study.matching, study.sensitivity.left_out),
-        *([] if study.calibration is None else calibration_view(study.calibration)),
         *([] if study.validation is None else validation_view(study.validation)),
     ]
