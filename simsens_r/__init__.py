@@ -5,9 +5,11 @@ The names in `__all__` are the public interface. Every submodule but `compat` is
 
 from simsens_r import compat
 from simsens_r.bounds.amplification import amplify
+from simsens_r.bounds.joint.outcomes import compare_outcomes
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.scores.huber import Huber
 from simsens_r.bounds.scores.paired import SignedRank
+from simsens_r.bounds.scores.weighted import WeightedRank
 from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.bounds.setup import sensitivity
 from simsens_r.columns.outcome import Survival
@@ -47,10 +49,12 @@ __all__ = [
     "SubclassSensitivity",
     "Survival",
     "Validation",
+    "WeightedRank",
     "amplify",
     "analyze",
     "calibrate",
     "compare_designs",
+    "compare_outcomes",
     "compat",
     "effect",
     "export_r",

@@ -20,7 +20,7 @@ OWN_ORDER = (
 
 
 def _cause(procedure: Procedure, tail: Tail) -> str | None:
-    hypothesis, moments = tail.hypothesis, tail.moments
+    hypothesis, moments = tail.leader, tail.moments
     sd = math.sqrt(moments.variance)
     # A stratum with several rows in each arm is itself a sum, of as many terms as its smaller arm has.
     if math.sqrt(moments.concentration * _FEWEST_SETS) > moments.variance:
@@ -48,11 +48,11 @@ def _remedy(procedure: Procedure) -> str:
     if layout.all_pairs:
         return 'Use `test="signed_rank"`, which has an exact bound.'
     if not test.counts:
-        return 'A rank test, such as `test="aligned_rank"`, suffers less.'
+        return 'A plain rank test, such as `test="aligned_rank"`, suffers less.'
     return "Treat a borderline result as not significant; pairs (`ratio=1`) have an exact bound."
 
 
-def caveats(procedure: Procedure, tail: Tail) -> tuple[str, ...]:
+def caveats(procedure: Procedure, tail: Tail, remedy: str = "") -> tuple[str, ...]:
     """What a reader should know about this bound. A p-value that is large anyway misleads no one."""
     notes = () if tail.hypothesis.scores.follows_outcome else (OWN_ORDER,)
     if procedure.method == "exact" or tail.pvalue > _LARGEST_PVALUE or not tail.moments.variance:
@@ -63,5 +63,5 @@ def caveats(procedure: Procedure, tail: Tail) -> tuple[str, ...]:
     return (
         *notes,
         "The normal approximation may give too small a p-value, and too short an interval, because "
-        f"{cause}. {_remedy(procedure)}",
+        f"{cause}. {remedy or _remedy(procedure)}",
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +26,12 @@ class Moments(NamedTuple):
     variance: float
     concentration: float  # the sum of squared variances over the terms of T
     by_set: FloatArray
+
+
+def correlation_of(moments: Sequence[Moments]) -> FloatArray:
+    """That of statistics which vary, and whose shares in each set are multiples of one another."""
+    roots = np.sqrt([each.by_set[1] / each.variance for each in moments])
+    return np.minimum(roots @ roots.T, 1.0)
 
 
 class Hypothesis:
@@ -57,6 +64,14 @@ class Hypothesis:
             (_TIE * self.span + scores.error) * layout.smaller_arm,
         )
         self._latest: tuple[float, FloatArray] | None = None
+        self._rival = (
+            None if scores.rival is None else Hypothesis(replace(scores, q=scores.rival, rival=None))
+        )
+
+    @property
+    def statistics(self) -> "tuple[Hypothesis, ...]":
+        """This hypothesis, whose moments are the first statistic's; and an adaptive test's second."""
+        return (self,) if self._rival is None else (self, self._rival)
 
     @cached_property
     def response(self) -> FloatArray:
@@ -78,8 +93,14 @@ class Hypothesis:
         """The skewness of the statistic when treatment is assigned at random within sets."""
         n, m = self.layout.sizes.astype(float), self.layout.treated
         share = m * (n - m) / (n * (n - 1))
-        q = self.centred / math.sqrt(share @ self.squares)
+        q = self.centred / self.null_sd
         return float((share * (n - 2 * m) / np.maximum(n - 2, 1)) @ self.layout.totals(q * q * q))
+
+    @property
+    def null_sd(self) -> float:
+        """Its standard deviation then."""
+        n, m = self.layout.sizes.astype(float), self.layout.treated
+        return math.sqrt((m * (n - m) / (n * (n - 1))) @ self.squares)
 
     @cached_property
     def _by_difference(self) -> IntArray:

@@ -8,12 +8,13 @@ import numpy as np
 
 from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.exact import exact_tail
-from simsens_r.bounds.hypothesis import Hypothesis, Moments
+from simsens_r.bounds.hypothesis import Hypothesis, Moments, correlation_of
 from simsens_r.bounds.layout import Layout, Tau
 from simsens_r.bounds.scores.base import Test
 from simsens_r.errors import SimsensError
 from simsens_r.matching.result import Matching
 from simsens_r.matching.sample import MatchedSample
+from simsens_r.numerics.maximum import larger_of_two_tail
 from simsens_r.numerics.normal import critical_deviate, normal_tail
 from simsens_r.runtime.arguments import SIDES, one_of, proportion
 
@@ -63,12 +64,31 @@ def checked_alpha(alpha: object, alternative: str) -> float:
 
 
 class Tail(NamedTuple):
-    """A bound on a one-sided p-value, with what it came from."""
+    """A bound on a one-sided p-value, with what it came from.
+
+    An adaptive test has a tail for each statistic in `parts`, and the moments of the one that leads.
+    """
 
     hypothesis: Hypothesis
     moments: Moments
     deviate: float
     pvalue: float
+    parts: "tuple[Tail, ...]" = ()
+
+    @property
+    def leader(self) -> Hypothesis:
+        """The statistic that `moments` and `deviate` belong to."""
+        return max(self.parts or [self], key=lambda tail: tail.deviate).hypothesis
+
+
+def joint_tail(parts: Sequence[Tail]) -> Tail:
+    """The bound for the larger of two statistics' deviates (Rosenbaum 2012); or for one, its own."""
+    if len(parts) == 1:
+        return parts[0]
+    best, moments = max(parts, key=lambda tail: tail.deviate), [each.moments for each in parts]
+    correlation = correlation_of(moments)[0, 1] if all(each.variance for each in moments) else 1.0
+    pvalue = larger_of_two_tail(best.deviate, float(correlation))
+    return Tail(parts[0].hypothesis, best.moments, best.deviate, pvalue, tuple(parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +100,7 @@ class Procedure:
     delta_scale: str = "rank"
     method: str = "normal"
     continuity: bool = False
-    _no_effect: dict[int, Hypothesis] = field(default_factory=dict)
+    _no_effect: dict[int, Hypothesis] = field(default_factory=dict, init=False)
 
     def hypothesis(self, tau: Tau, side: int) -> Hypothesis:
         """The hypothesis of effect `tau`, against a greater (`side` 1) or a lesser (-1) one."""
@@ -116,13 +136,15 @@ class Procedure:
         Only the linear bound depends on `alpha`.
         """
         exact, critical = self.method == "exact", critical_deviate(alpha) if self.method == "linear" else 0.0
-        each = hypothesis.moments(biases, critical=critical, lower=lower, keep_sets=keep_sets or exact)
-        tails = []
-        for bias, moments in zip(biases, each, strict=True):
-            deviate = hypothesis.deviate(moments, self.continuity)
-            pvalue = exact_tail(hypothesis, bias, moments, lower) if exact else normal_tail(deviate)
-            tails.append(Tail(hypothesis, moments, deviate, pvalue))
-        return tails
+        keep_sets = keep_sets or exact or len(hypothesis.statistics) > 1
+        parts: list[list[Tail]] = [[] for _ in biases]
+        for statistic in hypothesis.statistics:
+            each = statistic.moments(biases, critical=critical, lower=lower, keep_sets=keep_sets)
+            for bias, moments, found in zip(biases, each, parts, strict=True):
+                deviate = statistic.deviate(moments, self.continuity)
+                pvalue = exact_tail(statistic, bias, moments, lower) if exact else normal_tail(deviate)
+                found.append(Tail(statistic, moments, deviate, pvalue))
+        return [joint_tail(found) for found in parts]
 
     def tail(self, hypothesis: Hypothesis, bias: Bias, alpha: float) -> Tail:
         """The upper bound at one bias, with each set's moments."""
@@ -130,7 +152,7 @@ class Procedure:
 
     def margin(self, tail: Tail, alpha: float) -> float:
         """How far the test is from losing significance, as a finite deviate: positive just if p < alpha."""
-        if self.method != "exact":
+        if self.method != "exact" and not tail.parts:
             margin = min(max(tail.deviate, -_FARTHEST_DEVIATE), _FARTHEST_DEVIATE) - critical_deviate(alpha)
         else:
             margin = critical_deviate(min(max(tail.pvalue, 1e-300), 1 - 1e-16)) - critical_deviate(alpha)

@@ -15,7 +15,8 @@ class Bound:
         The upper and the lower bound on the p-value.
     deviate, statistic, expectation, variance : float
         The one-sided upper bound's standardised statistic, the statistic, and its worst-case mean and
-        variance. Where `direction` is "less", they are those of the negated outcome.
+        variance. Where `direction` is "less", they are those of the negated outcome. For the adaptive test
+        they are those of whichever statistic has the larger deviate.
     method : str
         "exact", "normal" or "linear".
     direction : str

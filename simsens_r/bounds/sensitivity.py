@@ -17,6 +17,7 @@ from simsens_r.bounds.caveats import caveats
 from simsens_r.bounds.estimates.intervals import adjusted_risk_difference, estimate_of
 from simsens_r.bounds.hypothesis import Hypothesis
 from simsens_r.bounds.inference import bounds_of, stronger
+from simsens_r.bounds.joint.methods import JointTests
 from simsens_r.bounds.procedure import Procedure, Tested, checked_alpha
 from simsens_r.bounds.results import Bound
 from simsens_r.bounds.tau import checked_effect
@@ -64,7 +65,7 @@ class SensitivityParts:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sensitivity(Benchmarked, Displayed):
+class Sensitivity(Benchmarked, JointTests, Displayed):
     """A test of an outcome in matched sets, ready to be bounded at any (Γ, Δ). Made by `sensitivity`.
 
     Attributes
@@ -336,8 +337,8 @@ class Sensitivity(Benchmarked, Displayed):
         """
         bias = Bias(odds_ratio("gamma", gamma), odds_ratio("delta", delta))
         hypothesis, level = self._leading(tau, alpha, bias)
-        means, variances, ks = self._parts.procedure.tail(hypothesis, bias, level).moments.by_set
-        layout, q = self._parts.procedure.layout, hypothesis.scores.q
+        tail = self._parts.procedure.tail(hypothesis, bias, level)
+        (means, variances, ks), layout, q = tail.moments.by_set, hypothesis.layout, tail.leader.scores.q
         columns = {
             "n_treated": layout.treated,
             "n_controls": layout.sizes - layout.treated,

@@ -60,10 +60,11 @@ def sensitivity(
         The sets, from `match` or `Matching.from_sets`.
     outcome : column name or Survival
         A number, a 0/1 event, or a censored time. A row without one is left out, with a warning.
-    test : str, Huber, SignedRank or function
+    test : str, Huber, SignedRank, WeightedRank or function
         "auto" is "signed_rank" in pairs and "aligned_rank" in other sets; "mantel_haenszel" for a 0/1
         outcome; and "logrank" for a censored one. The others are "stratified_rank", "mean", "huber", "sign",
-        "mcnemar" and "prentice_wilcoxon". A function `f(y)` or `f(y, sets)` returns scores of your own.
+        "mcnemar", "prentice_wilcoxon", "weighted_rank" and "adaptive", which takes the better of two weighted
+        rank tests. A function `f(y)` or `f(y, sets)` returns scores of your own.
     alternative : {"greater", "less", "two-sided"}
         The direction in which treatment is thought to move the outcome. Choose it before seeing the data.
         For a censored outcome, "greater" means more or earlier events.

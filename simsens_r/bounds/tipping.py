@@ -8,7 +8,7 @@ import numpy as np
 
 from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.hypothesis import Hypothesis
-from simsens_r.bounds.procedure import Procedure, Tail
+from simsens_r.bounds.procedure import Procedure, Tail, joint_tail
 
 _PRECISION = 1e-11
 _NARROWEST = 1e-8
@@ -42,15 +42,17 @@ class _Crossing:
         The mean only rises, but a set's variance can drop where its k switches. So try the later mean
         with the variance that those sets could have grown to from the earlier point.
         """
-        before, after, width = self.tail(low).moments, self.tail(high), (high - low) * self._unit
+        before, after, width = self.tail(low), self.tail(high), (high - low) * self._unit
         if self._procedure.method == "exact" or width < _NARROWEST:
             return False
-        (_, variances, ks), (_, later_variances, later_ks) = before.by_set, after.moments.by_set
-        grown = variances * math.exp(min(width, 1.0)) - later_variances
-        dropped = float(grown @ ((ks != later_ks) & (grown > 0)))
-        wider = after.moments._replace(variance=after.moments.variance + dropped)
-        deviate = after.hypothesis.deviate(wider, self._procedure.continuity)
-        return self._procedure.margin(after._replace(deviate=deviate), self._alpha) <= 0
+        dipped = []
+        for earlier, later in zip(before.parts or [before], after.parts or [after], strict=True):
+            (_, variances, ks), (_, later_variances, later_ks) = earlier.moments.by_set, later.moments.by_set
+            grown = variances * math.exp(min(width, 1.0)) - later_variances
+            dropped = float(grown @ ((ks != later_ks) & (grown > 0)))
+            wider = later.moments._replace(variance=later.moments.variance + dropped)
+            dipped.append(later._replace(deviate=later.hypothesis.deviate(wider, self._procedure.continuity)))
+        return self._procedure.margin(joint_tail(dipped), self._alpha) <= 0
 
     def within(self, low: float, high: float) -> float | None:
         from scipy.optimize import brentq

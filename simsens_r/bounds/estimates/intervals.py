@@ -10,6 +10,7 @@ from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.estimates.inversion import LowerEnds
 from simsens_r.bounds.estimates.risk import least_risk_difference
 from simsens_r.bounds.procedure import Procedure
+from simsens_r.bounds.scores.weighted import Adaptive, WeightedRankTest
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.analysis import Analysis
 from simsens_r.effects.estimate import Estimate
@@ -23,6 +24,10 @@ from simsens_r.runtime.arguments import SIDES
 from simsens_r.runtime.progress import progress
 
 Ends = tuple[dict[int, float], dict[int, float], tuple[str, ...]]  # the least estimates and limits, by side
+_DISAGREE = (
+    "The adaptive test's two statistics disagree about the size of the effect, so one that is the same for "
+    "every row fits badly. The interval was widened to cover both of theirs. For an average, use `effect`."
+)
 
 
 def _tie_notes(procedure: Procedure, bias: Bias, alpha: float, limits: dict[int, float]) -> tuple[str, ...]:
@@ -60,6 +65,12 @@ def _additive(procedure: Procedure, bias: Bias, alpha: float, sides: Sequence[in
             if side in sides:
                 limits[side], found = ends.limit(alpha, estimates[side])
                 notes += found
+    if isinstance(procedure.test, Adaptive) and any(limits[side] > estimates[side] for side in sides):
+        # Each statistic rejects the other's estimate, which leaves the interval empty or all but.
+        apart = [replace(procedure, test=WeightedRankTest(each)) for each in procedure.test.pair]
+        others = [_additive(each, bias, alpha, sides)[1] for each in apart]
+        limits = {side: min(limits[side], *(other[side] for other in others)) for side in limits}
+        notes.append(_DISAGREE)
     return estimates, limits, (*notes, *_tie_notes(procedure, bias, alpha, limits))
 
 

@@ -82,14 +82,15 @@ class LowerEnds:
             return self._procedure.hypothesis(self._side * (tau + 2 * self._search.precision), self._side)
 
     def estimate(self) -> float:
-        """The effect at which the statistic meets its largest mean."""
+        """The effect at which the statistic meets its largest mean. Two count by their deviates."""
         known: dict[float, float] = {}
 
         def gap(tau: float) -> float:
             if tau not in known:
-                hypothesis = self._hypothesis(tau)
-                rounding = hypothesis.rounding
-                known[tau] = hypothesis.moments([self._bias])[0].gap / rounding if rounding else 0.0
+                statistics = [each for each in self._hypothesis(tau).statistics if each.rounding]
+                weights = [statistics[0].null_sd / each.null_sd for each in statistics]
+                gaps = [each.moments([self._bias])[0].gap / statistics[0].rounding for each in statistics]
+                known[tau] = float(np.dot(weights, gaps))
             return known[tau]
 
         return self._search.balance_point(gap, 1.0)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simsens_r.bounds.layout import Ordered
+from simsens_r.bounds.layout import Layout, Ordered
 from simsens_r.columns.outcome import Kind
 from simsens_r.matching.sample import MatchedSample
 from simsens_r.runtime.arrays import FloatArray
@@ -25,6 +25,7 @@ class Scores:
     error: FloatArray | float = 0.0  # how far rounding in the outcomes can move each set's scores
     follows_outcome: bool = True
     r_rises: bool = True  # whether r, like q, rises within each set
+    rival: FloatArray | None = None  # an adaptive test's second scores: in each set, a multiple of the first
 
     def response(self) -> FloatArray:
         """The response scale r."""
@@ -48,6 +49,10 @@ class Test(ABC):
 
     def __init__(self, options: Any = None) -> None:
         self.options: Any = self.options_type() if options is None and self.options_type else options
+
+    def suited_to(self, layout: Layout) -> "Test":
+        """The test, once it knows the design."""
+        return self
 
     def outcomes(self, sample: MatchedSample) -> FloatArray:
         """The numbers that stand for the analysed rows' outcomes."""

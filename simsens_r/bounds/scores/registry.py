@@ -14,6 +14,8 @@ _REGISTERED = (
     "ranks:StratifiedRank",
     "mean:Mean",
     "huber:HuberTest",
+    "weighted:WeightedRankTest",
+    "weighted:Adaptive",
     "events:MantelHaenszel",
     "paired:SignedRankTest",
     "paired:Sign",
@@ -57,4 +59,4 @@ def resolve_test(test: object, layout: Layout) -> Test:
             f"The test {chosen.name!r} is for pairs, and the largest set has {layout.largest:,} rows. "
             f'Use `test="{in_sets}"`, or match with `ratio=1`.'
         )
-    return chosen
+    return chosen.suited_to(layout)

@@ -1,0 +1,1 @@
+"""Several hypotheses at once: equivalence, subgroups and several outcomes."""
