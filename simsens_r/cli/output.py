@@ -1,6 +1,7 @@
 """What the command writes: results to standard output, and all else to standard error."""
 
 import dataclasses
+import errno
 import json
 import os
 import re
@@ -53,7 +54,9 @@ def _write(text: str, stream: TextIO) -> None:
     """Write a line. A reader that has left, as `head` does, must not cost the files or the exit status."""
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and error.errno != errno.EINVAL:  # Windows gives the second
+            raise
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
 

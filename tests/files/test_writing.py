@@ -84,7 +84,7 @@ def test_losses_are_told_or_refused(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
 
 
-@pytest.mark.parametrize("link", [None, os.symlink, os.link])
+@pytest.mark.parametrize("link", [None, os.link] if os.name == "nt" else [None, os.link, os.symlink])
 def test_an_input_is_never_overwritten(link, tmp_path):
     source = target = tmp_path / "in.csv"
     source.write_text("y,z\n1,2\n")
@@ -110,6 +110,7 @@ def test_whole_or_not_at_all(error, raised, tmp_path):
     assert [path.read_text("utf-8") for path in tmp_path.iterdir()] == ["Γ"]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes, and links need a privilege")
 def test_a_replaced_file_keeps_its_mode_and_links(tmp_path):
     (tmp_path / "private").touch(0o600)
     (tmp_path / "link").symlink_to("private")
@@ -121,7 +122,10 @@ def test_a_replaced_file_keeps_its_mode_and_links(tmp_path):
 
 
 def test_bad_places(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    for name, message in [(".", "is a folder"), ("no/out.csv", "does not exist"), ("pipe", "pipe")]:
+    places = {".": "is a folder", "no/out.csv": "does not exist", os.devnull: "device"}
+    if hasattr(os, "mkfifo"):
+        os.mkfifo(tmp_path / "pipe")
+        places["pipe"] = "pipe"
+    for name, message in places.items():
         with pytest.raises(ss.SimsensError, match=message):
             check_output(tmp_path / name)
