@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from simsens_r.columns.outcome import Kind
-from simsens_r.effects.caveats import endless, few_sets, left_by_matching
+from simsens_r.effects.caveats import endless, few_sets
 from simsens_r.effects.comparisons import Comparisons
 from simsens_r.effects.estimate import Estimate
-from simsens_r.effects.measures.base import Fit, Setting
+from simsens_r.effects.fit import fit_of, left_by_matching, too_few_events
+from simsens_r.effects.measures.base import Setting
 from simsens_r.effects.measures.registry import Request
 from simsens_r.effects.ratios import e_value_of
 from simsens_r.errors import SimsensError
@@ -62,14 +63,16 @@ class Analysis:
     """
 
     def __init__(self, sample: MatchedSample, request: Request, adjustment: Adjustment | None = None) -> None:
-        measure, n = request.measure, len(sample.y)
+        measure = request.measure
         if request.in_days and not sample.in_days:
             raise SimsensError(
                 f"`horizon` is a duration, and {sample.outcome!r} holds plain numbers, whose units are "
                 "unknown. Give the horizon as a number in those units."
             )
         self.sample, self.request = sample, request
-        self.adjustment = adjustment if sample.kind in measure.adjusts else None
+        usable = adjustment if sample.kind in measure.adjusts else None
+        unfit = () if usable is None else too_few_events(sample, usable)
+        self.adjustment = None if unfit else usable
         weighting = "mantel_haenszel" if measure.within_sets else request.estimand
         comparisons = Comparisons(sample.z, sample.codes, weighting)
         if request.strict and (strata := comparisons.strata_rows[0]).size:
@@ -78,12 +81,10 @@ class Analysis:
                 f"{sample.labels[sample.codes[strata[0]]]!r} has several of each. Leave it out, or use pairs "
                 "or a full matching."
             )
-        fit = None
-        if self.adjustment is not None:
-            fit = Fit(self.adjustment.untreated, n / (n - self.adjustment.n_terms))
+        fit = None if self.adjustment is None else fit_of(comparisons, self.adjustment)
         setting = Setting(sample, comparisons, fit, request.strict, request.horizon or math.inf)
         self.contrast = measure.build(setting)
-        self.notes = (*few_sets(comparisons), *self.contrast.cautions)
+        self.notes = (*unfit, *few_sets(comparisons), *self.contrast.cautions)
         if adjustment is not None and self.adjustment is None:
             response = response_of(sample) if self.contrast.response is None else self.contrast.response
             self.notes += left_by_matching(comparisons, response, adjustment, measure.labels[sample.kind])

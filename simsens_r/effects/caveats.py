@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from simsens_r.effects.comparisons import Comparisons, Differences, Profile
-from simsens_r.matching.adjustment import Adjustment
+from simsens_r.effects.comparisons import Comparisons, Profile
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
 _FEWEST_SETS = 10
@@ -11,7 +10,6 @@ _FEWEST_TERMS = 3.0
 _MOST_SKEWNESS = 0.25
 _FEWEST_EVENTS = 5
 _FEWEST_FOR_A_RATIO = 5.0
-_MOST_LEFT = 0.5  # in standard errors
 _DOUBT = "so the normal approximation behind the effect's interval and p-value is doubtful"
 
 
@@ -93,24 +91,6 @@ def few_informative(treated: float, controls: float) -> tuple[str, ...]:
         f"One arm has the equivalent of fewer than {_FEWEST_FOR_A_RATIO:g} events that count, so the "
         "ratio's interval is rough, and may be far wider than it need be. `sensitivity` has a sharper test "
         "of no effect.",
-    )
-
-
-def left_by_matching(
-    comparisons: Comparisons, response: FloatArray, adjustment: Adjustment, label: str
-) -> tuple[str, ...]:
-    """What to say where the covariates' imbalance predicts a fair part of an unadjusted estimate."""
-    z = comparisons.z.astype(float)
-    own = adjustment.residual(z)
-    untreated = response - z * (own @ response) / (own @ own)
-    treated, controls = comparisons.arm_means(untreated - adjustment.residual(untreated))
-    spread = np.sqrt(comparisons.variance(Differences(comparisons, response).profile))
-    if not spread or abs(left := (treated - controls) / spread) <= _MOST_LEFT:
-        return ()
-    return (
-        f"The {label} cannot be adjusted for the covariates, and what matching leaves of them moves it by "
-        f"about {abs(left):.1f} standard errors, towards {'more' if left > 0 else 'fewer'} events among the "
-        "treated. Its interval does not allow for that; the test of no effect with `adjust=True` does.",
     )
 
 

@@ -149,3 +149,13 @@ def test_the_e_value_is_vanderweele_and_dings():
     assert effect_in(study(0, "pairs", 8), "sick", measure="risk_ratio").e_value().limit == 1
     with pytest.raises(ss.SimsensError, match='measure="risk_ratio"'):
         effect_in(study(0), "sick").e_value()
+
+
+def test_an_adjustment_that_extrapolates_has_the_regressions_standard_error():
+    rng, data = np.random.default_rng(0), study(0, "pairs", 1500)
+    x = 1 * (rng.random(len(data)) < 0.05 + 0.9 * data["z"])
+    data = data.assign(x=x, y=x + rng.normal(size=len(data)))
+    design = np.column_stack([np.ones(len(data)), data["x"], data["z"]])
+    expected = np.sqrt(np.linalg.inv(design.T @ design)[2, 2])
+    assert expected > 2 * np.sqrt(2 / 1500)
+    assert effect_in(data, adjust=["x"]).std_error == pytest.approx(expected, rel=0.05)

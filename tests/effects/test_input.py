@@ -159,3 +159,13 @@ def test_the_censored_example_is_its_source():
     assert (example["months"] == (12 * (source["yrdth"] - 83) + source["modth"]).fillna(120)).all()
     shared = example.columns.drop(["months", "died"])
     assert example[shared].equals(ss.load_example("nhefs")[shared])
+
+
+def test_too_few_events_for_the_regression_leave_the_effect_as_matched():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(DATA), 8)), DATA.index).add_prefix("x")
+    data = DATA.assign(sick=DATA["y"] > 1.9).join(noise)
+    with pytest.warns(ss.SimsensWarning, match=f"'sick' is 1 in {data['sick'].sum()} of the rows, too few"):
+        effect = effect_in(data, "sick", adjust=list(noise))
+    assert not effect.adjusted
+    assert effect.estimate() == effect_in(data, "sick").estimate()
+    assert effect_in(data, "sick", adjust=["x0"]).adjusted

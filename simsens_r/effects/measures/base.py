@@ -6,16 +6,8 @@ from dataclasses import dataclass
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.comparisons import Comparisons
 from simsens_r.effects.contrast import Contrast
+from simsens_r.effects.fit import Fit
 from simsens_r.matching.sample import MatchedSample
-from simsens_r.runtime.arrays import FloatArray
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A regression's value for each row had it gone untreated. `stretch` is n / (n − its terms)."""
-
-    untreated: FloatArray
-    stretch: float
 
 
 @dataclass(frozen=True, eq=False)

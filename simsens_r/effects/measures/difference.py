@@ -10,9 +10,10 @@ from simsens_r.effects.measures.base import Measure, Setting
 def _of_means(setting: Setting) -> Contrast:
     comparisons, y, z, fit = setting.comparisons, setting.sample.y, setting.sample.z, setting.fit
     if fit is not None:
-        # Residuals are smaller than errors, so they are stretched about the estimate, which stays as it is.
+        # To allow for the fit, the residuals are stretched about the estimate, which stays as it is.
+        stretch = (fit.inflation * fit.shrinkage) ** 0.5
         treated, controls = comparisons.arm_means(y - fit.untreated)
-        y = fit.stretch * (y - fit.untreated) - (fit.stretch - 1) * (treated - controls) * z
+        y = stretch * (y - fit.untreated) - (stretch - 1) * (treated - controls) * z
     contrast = NumericAverage(comparisons, y, setting.strict)
     contrast.arms = comparisons.arm_means(setting.sample.y)
     return contrast
@@ -21,7 +22,7 @@ def _of_means(setting: Setting) -> Contrast:
 def _of_risks(setting: Setting) -> Contrast:
     comparisons, y, fit = setting.comparisons, setting.sample.y, setting.fit
     treated, controls = (0.0, 0.0) if fit is None else comparisons.arm_means(fit.untreated)
-    inflation = 1.0 if fit is None else fit.stretch
+    inflation = 1.0 if fit is None else fit.inflation
     contrast = EventAverage(comparisons, y, setting.strict, imbalance=treated - controls, inflation=inflation)
     contrast.arms = comparisons.arm_means(y)
     return contrast

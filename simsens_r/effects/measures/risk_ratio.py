@@ -22,7 +22,7 @@ def _build(setting: Setting) -> Contrast:
     arms, imbalance, inflation = comparisons.arm_means(y), 0.0, 1.0
     if fit is not None:
         treated, controls = comparisons.arm_means(fit.untreated)
-        imbalance, inflation = math.log(treated / controls) if treated and controls else 0.0, fit.stretch
+        imbalance, inflation = math.log(treated / controls) if treated and controls else 0.0, fit.inflation
     contrast = Ratio(comparisons, only_treated, only_control, both, imbalance=imbalance, inflation=inflation)
     contrast.arms = arms
     return contrast
