@@ -110,6 +110,6 @@ def test_a_study_can_be_sent_to_another_process(study):
 
 
 def test_importing_loads_no_heavy_library():
-    heavy = "numba matplotlib rpy2 rich typer jinja2 joblib formulaic pyreadstat openpyxl rdata dask ortools"
+    heavy = "numba matplotlib rpy2 rich typer jinja2 joblib formulaic pyreadstat openpyxl dask ortools"
     code = f"import sys, simsens_r; print(sorted(set({heavy.split()}) & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -40,7 +40,7 @@ class Source:
     """The file, and how to read it."""
 
     file: Annotated[
-        Path, typer.Argument(help="CSV, TSV, xlsx, dta, sav, sas7bdat, xpt, rds, RData or parquet.")
+        Path, typer.Argument(help="CSV, TSV, xlsx, xls, ods, dta, sav, sas7bdat, xpt, rds, RData or parquet.")
     ]
     encoding: Annotated[str | None, _file_option("Such as utf-8 or cp1252.")] = None
     separator: Annotated[str | None, _file_option("One character, or tab.")] = None

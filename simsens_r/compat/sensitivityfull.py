@@ -16,6 +16,7 @@ from simsens_r.bounds.scores.huber import Huber, HuberTest
 from simsens_r.columns.outcome import Kind
 from simsens_r.compat.saved import Saved
 from simsens_r.errors import SimsensError, warn_each
+from simsens_r.files.r.handed import numbers_from_r
 from simsens_r.runtime.arguments import SIDES, flag, number, odds_ratio, one_of, proportion
 
 
@@ -61,7 +62,7 @@ class SenfmCIResult(Saved):
 
 def _procedure(y: Any, treated1: Any, inner: float, trim: float, lambda_: float) -> Procedure:
     try:
-        matrix = pd.DataFrame(y).to_numpy(float, na_value=np.nan)
+        matrix = numbers_from_r(pd.DataFrame(y).to_numpy(float, na_value=np.nan))
     except (TypeError, ValueError) as error:
         raise SimsensError(f"`y` must be a matrix of numbers, with a row for each set: {error}.") from error
     if not len(matrix) or matrix.shape[1] < 2 or np.isnan(matrix[:, :2]).any():

@@ -8,8 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.errors import SimsensError
+from simsens_r.errors import SimsensError, warn_each
+from simsens_r.files.r.handed import called_from_r, without_r_na
 from simsens_r.runtime.arguments import did_you_mean
+
+_MENDED = (
+    "R's NA was read as missing in {}. It arrives as -2147483648 among integers, or as an object of rpy2."
+)
+_LOGICAL = (
+    "Logical values arrived from R in {}. reticulate turns a logical NA into TRUE or FALSE, so any NA there "
+    "is lost, and a result that uses it is wrong. In R, convert each such column with `as.numeric()` first, "
+    "or use the R package simsens, which keeps NA."
+)
+_WORDED = (
+    "The text 'NA' in {} was read as missing, since reticulate can hand over R's NA in that form. If it is a "
+    "real value, make the column a factor in R."
+)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -27,13 +41,42 @@ def as_frame(data: Any) -> pd.DataFrame:
         frame = from_arrow(data)
     else:
         hint = " Read a file with `read_table` first." if isinstance(data, str | os.PathLike) else ""
+        if type(data).__module__.startswith("rpy2."):
+            hint = " Convert R's own with rpy2's `pandas2ri`."
         raise SimsensError(
             f"`data` is a {type(data).__name__}, and must be a data frame (pandas, polars or Arrow) "
             f"or a dict of columns.{hint}"
         )
     if not len(frame):
         raise SimsensError("The data has no rows. Check the filter or the export that made it.")
+    _mend_from_r(frame)
     return frame
+
+
+def _mend_from_r(frame: pd.DataFrame) -> None:
+    """Make R's NA missing where a bridge has disguised it, and warn where a bridge may have lost it."""
+    exposed = called_from_r() and "source" not in frame.attrs  # `read_table` loses no NA
+    bare = frame.copy(deep=False)
+    bare.attrs = {}  # or pandas would copy them for each column
+    mended, logical, worded = [], [], []
+    for i, (name, column) in enumerate(bare.items()):
+        if (sound := without_r_na(column)) is not column:
+            frame.isetitem(i, sound)
+            mended.append(name)
+        elif exposed and column.dtype == bool:
+            logical.append(name)
+        elif exposed and pd.api.types.is_string_dtype(column.dtype) and (found := column.isin(["NA"])).any():
+            frame.isetitem(i, column.mask(found))
+            worded.append(name)
+    cautions = [
+        text.format(listing(names)) for text, names in ((_LOGICAL, logical), (_WORDED, worded)) if names
+    ]
+    if mended or cautions:
+        known = frame.attrs.get("notes") or ()
+        known = known if isinstance(known, list | tuple) else [known]
+        warn_each(caution for caution in cautions if caution not in known)
+        notes = [_MENDED.format(listing(mended))] if mended else []
+        frame.attrs["notes"] = tuple(dict.fromkeys([*map(str, known), *notes, *cautions]))
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
@@ -57,6 +100,9 @@ def from_arrow(data: Any) -> pd.DataFrame:
         if pa.types.is_dictionary(field.type) and pa.types.is_unsigned_integer(field.type.index_type):
             signed = pa.dictionary(pa.int64(), field.type.value_type, field.type.ordered)
             table = table.set_column(i, field.name, table[i].cast(signed))
+        elif pa.types.is_time(field.type):  # pandas has no dtype for it, and it would pass for words
+            ticks = table[i].cast(pa.int32() if field.type.bit_width == 32 else pa.int64()).cast(pa.int64())
+            table = table.set_column(i, field.name, ticks.cast(pa.duration(field.type.unit)))
     gaps = {column.type for column in table.columns if column.null_count}
     exact = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype(), pa.bool_(): pd.BooleanDtype()}
     options = {"date_as_object": False, "types_mapper": {t: exact[t] for t in gaps & set(exact)}.get}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.files.frames import listing
+from simsens_r.files.notes import Notes
 
 
 class _Codes(dict[Hashable, dict[str, float]]):
@@ -50,7 +51,7 @@ def number_text(value: Any) -> str:
     return str(value)
 
 
-def apply_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], notes: list[str]) -> None:
+def apply_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], notes: Notes) -> None:
     """Put the labels on the columns of a frame that has just been read."""
     codes, partly = _Codes(), []
     for name, given in labels.items():
@@ -71,7 +72,7 @@ def apply_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], n
     if codes:
         frame.attrs["codes"] = codes
     if partly:
-        notes.append(
+        notes.warn(
             f"Columns with labels on only some values were read as numbers ({listing(partly, 4)}). "
             "If such a value means missing, give it with `missing=`."
         )

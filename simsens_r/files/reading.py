@@ -1,6 +1,7 @@
 """`read_table`: a study's file, as people save it, as a DataFrame."""
 
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
@@ -9,18 +10,21 @@ from typing import Any
 
 import pandas as pd
 
-from simsens_r.errors import SimsensError
+from simsens_r.errors import SimsensError, warn_each
+from simsens_r.files import times
 from simsens_r.files.frames import find_column, listing
 from simsens_r.files.labelled import label_codes
+from simsens_r.files.notes import Notes
 from simsens_r.files.options import ReadOptions
 from simsens_r.files.output import PathLike, as_path
 from simsens_r.runtime.arguments import did_you_mean
 
 Marks = str | float | Iterable[str | float]
 
+_WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 _OPTIONS_OF = {
     "text": ("encoding", "separator", "decimal", "header"),
-    "xlsx": ("decimal", "header", "sheet"),
+    **dict.fromkeys(_WORKBOOKS, ("decimal", "header", "sheet")),
     "RData": ("encoding", "sheet"),
     "rds": ("encoding", "sheet"),
     "parquet": (),
@@ -38,19 +42,52 @@ def read_table(
     header: int | None = None,
     missing: Marks | Mapping[Hashable, Marks] | None = None,
 ) -> pd.DataFrame:
-    """Read CSV or TSV (also compressed), xlsx, dta, sav, sas7bdat, xpt, rds, RData, parquet or feather.
+    """Read a study's file as it was saved.
 
-    The format and the layout are found from the content. The options settle what a file leaves open:
+    The format and the layout are found from the content, whatever the file's name. The options settle what
+    the file leaves open.
 
-    - `encoding`, `separator` and `decimal` (`"."` or `","`) say how text is written.
-    - `sheet` names a workbook's sheet, an RData file's object or an archive's member, or counts from 1.
-    - `header` is the number of the row that holds the column names, counted from 1.
-    - `missing` adds marks for missing, such as `[-99, "refused"]`, or `{"income": -99}` for one column.
-      `missing=[]` keeps NA as a word in a column of words.
+    Parameters
+    ----------
+    path : str or path-like
+        Delimited text such as CSV; a workbook (xlsx, xls, xlsb, ods); a file of Stata (dta), SPSS (sav,
+        zsav), SAS (sas7bdat, xpt) or R (rds, RData); parquet or feather. It may be compressed with gzip,
+        bzip2, xz, zstd or zip.
+    encoding : str, optional
+        The encoding of the text, such as `"cp1250"`. By default, the one that the file declares, else UTF-8,
+        else the likeliest code page.
+    separator : str, optional
+        What stands between the cells of a text file: one character, `"tab"` or `"space"`. By default, the
+        one that gives even rows.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are written as text. By default, the file's own numbers show it.
+    sheet : str or int, optional
+        A workbook's sheet, a data frame in an R file, or a member of a zip archive: its name, or its position
+        counted from 1. By default, the only one, or a workbook's sheet with the most numbers.
+    header : int, optional
+        The row that holds the column names, counted from 1. By default, it is found below any title.
+    missing : str, number, list or dict, optional
+        More marks for missing, such as `[-99, "refused"]`, or `{"income": -99}` for one column. A value
+        label or its code will do. `missing=[]` keeps NA as a word in a column of words.
 
-    Labels such as 1.1, 1.10 and 007 stay text. `frame.attrs["notes"]` says what was guessed or passed
-    over, and `frame.attrs["source"]` is the file's path.
+    Returns
+    -------
+    pandas.DataFrame
+        The table. Labels such as 1.1, 1.10 and 007 stay text. `attrs["notes"]` says what was guessed or
+        passed over, `attrs["labels"]` holds any variable labels, and `attrs["source"]` is the file's path.
 
+    Raises
+    ------
+    SimsensError
+        If the file cannot be read, or could mean two things. The message names the option that settles it.
+
+    Warns
+    -----
+    SimsensWarning
+        For each guess that changes the rows or the values, such as leaving out a row of totals.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "study.csv")
@@ -61,7 +98,7 @@ def read_table(
     file = as_path(path)
     options = ReadOptions.of(encoding, separator, decimal, sheet, header, missing)
     _check_readable(file)
-    notes: list[str] = []
+    notes = Notes()
     try:
         frame = _read(file, options, notes)
     except SimsensError as error:
@@ -70,12 +107,15 @@ def read_table(
         raise SimsensError(
             f"{str(file)!r} does not fit in memory. Save only the rows and columns that the study needs."
         ) from error
-    except ImportError:
-        raise
-    except Exception as error:  # each format's library has its own errors for a damaged file
+    except BaseException as error:  # each format's library has its own errors, and Rust's is no Exception
+        failed = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if isinstance(error, ImportError) or not failed:
+            raise
+        said = listing([str(error) or type(error).__name__])
         raise SimsensError(
-            f"Cannot read {str(file)!r}. It is damaged, cut short or locked by a password "
-            f"({listing([str(error) or type(error).__name__])}). Copy or export it again."
+            f"Cannot read {str(file)!r}. The reader stopped at {said}. If the file opens in the program that "
+            "made it, it holds something that this reader cannot take: save it from there as CSV, or without "
+            "a password. If not, it is damaged or cut short: copy it again."
         ) from error
     for name in missing if isinstance(missing, Mapping) else ():
         find_column(frame, name, "`missing`")
@@ -89,7 +129,10 @@ def read_table(
     given = {name: value for name, value in given.items() if value is not None}
     marks = {name: list(words) for name, words in options.missing.items()}
     given |= {} if missing is None else {"missing": marks.get(None, marks)}
-    frame.attrs.update(notes=tuple(notes), source=os.path.abspath(file), _options=given, _n_rows=len(frame))
+    frame.attrs.update(
+        notes=tuple(notes.remarks), source=os.path.abspath(file), _options=given, _n_rows=len(frame)
+    )
+    warn_each(notes.warnings)
     return frame
 
 
@@ -107,46 +150,43 @@ def _check_readable(file: Path) -> None:
         raise SimsensError(f"There is no permission to read {str(file)!r}. Ask its owner for a copy.")
 
 
-def _read(file: Path, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+def _read(file: Path, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     from simsens_r.files.unpacking import unpack
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        # These two warn of styles and classes that have no bearing on the values.
-        warnings.filterwarnings("ignore", module="openpyxl|rdata")
+        warnings.filterwarnings("ignore", module="openpyxl")  # it warns of styles, which change no value
         file, kind, options = unpack(file, Path(folder), options)
         frame = _read_kind(file, kind, options, notes)
     for option in ("encoding", "separator", "decimal", "sheet", "header"):
         if getattr(options, option) is not None and option not in _OPTIONS_OF.get(kind, ("encoding",)):
-            notes.append(f"`{option}` has no meaning for {kind} files, and was not used.")
+            notes.add(f"`{option}` has no meaning for {kind} files, and was not used.")
     if not len(frame):
         raise SimsensError("It has no rows of data. Check the filter or the export that made it.")
     for i, dtype in enumerate(frame.dtypes):
-        if kind not in ("text", "xlsx") and pd.api.types.is_string_dtype(dtype):
+        if kind not in ("text", *_WORKBOOKS) and pd.api.types.is_string_dtype(dtype):
             frame.isetitem(i, _trimmed(frame.iloc[:, i]))
         if marks := options.marks(frame.columns[i]):
             frame.isetitem(i, _without(frame.iloc[:, i], marks))
+        if dtype.kind == "M":
+            frame.isetitem(i, times.within_calendar(frame.iloc[:, i], notes))
     return frame
 
 
-def _read_kind(file: Path, kind: str, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+def _read_kind(file: Path, kind: str, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     from simsens_r.files import typed_formats
 
     if kind == "text":
         from simsens_r.files.text.delimited import read_delimited
 
         return read_delimited(file, options, notes)
-    if kind == "xlsx":
-        from simsens_r.files.workbook import read_workbook
+    if kind in _WORKBOOKS:
+        from simsens_r.files.workbooks.table import read_workbook
 
-        return read_workbook(file, options, notes)
+        return read_workbook(file, kind, options, notes)
     if kind in ("rds", "RData"):
-        from simsens_r.files.rfiles import read_r
+        from simsens_r.files.r.saved import read_r
 
         return read_r(file, kind, options, notes)
-    if kind == "xls":
-        raise SimsensError(
-            "It is an xls, xlsb or ods workbook, or one locked by a password. Save it as plain xlsx or CSV."
-        )
     if kind in ("parquet", "feather"):
         return typed_formats.read_parquet(file) if kind == "parquet" else typed_formats.read_feather(file)
     return typed_formats.read_statistical(file, kind, options, notes)
@@ -169,6 +209,9 @@ def _without(column: pd.Series, marks: tuple[str, ...]) -> pd.Series:
         return column.cat.remove_categories(gone)
     if column.dtype.kind in "iuf":
         return column.mask(column.isin(numbers))
+    if column.dtype.kind == "M":
+        days = [mark for mark in marks if re.fullmatch(r"\d{4}-\d\d-\d\d", mark)]
+        return column.mask(column.astype(str).str[:10].isin(days)) if days else column
     if not pd.api.types.is_string_dtype(column.dtype):
         return column
     # Decimals, and numbers that were kept as text, may spell -99 as -99.0.

@@ -1,26 +1,45 @@
 """Files that carry their own types: Stata, SPSS, SAS, Parquet and Feather."""
 
 import json
+import re
 import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from simsens_r.errors import SimsensError
+from simsens_r.files import times
 from simsens_r.files.frames import from_arrow
 from simsens_r.files.labelled import apply_labels, set_variable_labels
+from simsens_r.files.notes import Notes
 from simsens_r.files.options import ReadOptions
 from simsens_r.files.text import cells
 from simsens_r.runtime import limits
 
 _CUT = "The file is cut short. Copy or export it again."
+_YEAR_1960, _YEAR_1582 = -3653 * times.DAY, -141_428 * times.DAY  # in seconds from 1970
+# The reader's own conversion wraps a time at 24 hours, and stops at one date that is out of range.
+_CLOCKS: dict[str, dict[str, tuple[float, float | None]]] = {
+    "sav": {"[AEJS]?DATE|DATETIME|YMDHMS": (1, _YEAR_1582), "D?TIME": (1, None)},
+    "dta": {
+        "%t?d|%tdD_m_Y|%tdCCYY-NN-DD": (times.DAY, _YEAR_1960),
+        "%t[cC]": (0.001, _YEAR_1960),
+        "%tcHH:MM(:SS)?": (0.001, None),
+    },
+    "sas7bdat": {
+        "(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|DATE|WEEKDAT[EX]|(IS|E|B)8601DA": (times.DAY, _YEAR_1960),
+        "DATETIME|DTDATE|DATEAMPM|MDYAMPM|(IS|E|B)8601DT|B8601DN": (1, _YEAR_1960),
+        "TIME|HHMM|TOD|TIMEAMPM|(IS|E|B)8601TM": (1, None),
+    },
+}
 
 
-def read_statistical(path: Path, kind: str, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+def read_statistical(path: Path, kind: str, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """A dta, sav, sas7bdat or xpt file. Each program's special missing values come as missing."""
     import pyreadstat
 
@@ -31,7 +50,7 @@ def read_statistical(path: Path, kind: str, options: ReadOptions, notes: list[st
         limits.check_shape(meta.number_rows or 0, meta.number_columns)
         if kind == "xpt":
             _check_transport(path, sum(meta.variable_storage_width.values()))
-        return reader(str(path), encoding=encoding, dates_as_pandas_datetime=True)
+        return reader(str(path), encoding=encoding, disable_datetime_conversion=True)
 
     if kind == "sav":
         _check_spss(path)
@@ -42,18 +61,37 @@ def read_statistical(path: Path, kind: str, options: ReadOptions, notes: list[st
     except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
         if options.encoding or not any(word in str(error) for word in ("decode", "encoding")):
             raise
-        frame, meta = read("cp1252")
-        notes.append("The file's text was read as cp1252. If letters look wrong, give `encoding=`.")
+        try:
+            encoding, (frame, meta) = "cp1252", read("cp1252")
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):  # five bytes have no meaning in cp1252
+            encoding, (frame, meta) = "latin-1", read("iso-8859-1")
+        notes.add(f"The file's text was read as {encoding}. If letters look wrong, give `encoding=`.")
     for name, stored in meta.readstat_variable_types.items():
         if stored == "string":
             continue
-        if frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in ("integer", "empty"):
+        if (clock := _clock(kind, meta.original_variable_types.get(name) or "")) is not None:
+            frame[name] = _dated(frame[name].to_numpy(float, na_value=np.nan), *clock, name, notes)
+        elif frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in ("integer", "empty"):
             frame[name] = frame[name].astype(float)
         elif stored == "float" and frame[name].dtype.kind == "f":
             frame[name] = cells.widen(frame[name].to_numpy())
     apply_labels(frame, meta.variable_value_labels, notes)
     set_variable_labels(frame, meta.column_names_to_labels.items())
     return frame
+
+
+def _clock(kind: str, shown_as: str) -> tuple[float, float | None] | None:
+    """For a display format of dates or times: the seconds in one unit, and the moment that 0 stands for."""
+    name = shown_as if kind == "dta" else re.sub(r"[\d.]+$", "", shown_as.upper())
+    clocks = _CLOCKS.get(kind, _CLOCKS["sas7bdat"])
+    return next((clock for formats, clock in clocks.items() if re.fullmatch(formats, name)), None)
+
+
+def _dated(counts: np.ndarray, unit: float, origin: float | None, name: str, notes: Notes) -> np.ndarray:
+    if origin is None:
+        return times.durations(counts * unit, name, notes)
+    counts = np.trunc(counts) if unit == times.DAY else counts
+    return times.moments((counts + origin / unit) * unit, name, notes)
 
 
 def _iconv_name(encoding: str) -> str:
@@ -69,7 +107,7 @@ def _check_spss(path: Path) -> None:
     )
     done = subprocess.run([sys.executable, "-P", "-c", trial, path], capture_output=True, check=False)
     if done.returncode not in (0, 1):  # 1 is an ordinary error, which the real reading will explain
-        raise SimsensError("The file is damaged. Copy or export it again.")
+        raise RuntimeError("a crash in the list of variables")
 
 
 def _check_stata(path: Path) -> None:

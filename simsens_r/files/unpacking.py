@@ -29,7 +29,7 @@ _SIGNATURES = {
     "xpt": rb"HEADER RECORD\*{7}LIB",
     "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
     "RData": rb"RD[XAB][23]\r?\n",
-    "rds": rb"X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+    "rds": rb"X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
     "xls": rb"\xd0\xcf\x11\xe0",
 }
 _OPENERS: dict[str, Callable[[Path], Any]] = {
@@ -38,6 +38,7 @@ _OPENERS: dict[str, Callable[[Path], Any]] = {
     "xz": lzma.open,
     "zstd": lambda path: pa.input_stream(str(path), compression="zstd"),
 }
+_WORKBOOKS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _MOST_LAYERS = 3
 
 
@@ -61,10 +62,8 @@ def unpack(path: Path, folder: Path, options: ReadOptions) -> tuple[Path, str, R
             with zipfile.ZipFile(path) as archive:
                 check(sum(member.file_size for member in archive.infolist()))
                 names = archive.namelist()
-                if "xl/workbook.xml" in names:
-                    return path, "xlsx", options
-                if "xl/workbook.bin" in names or "content.xml" in names:
-                    return path, "xls", options
+                if book := next((kind for part, kind in _WORKBOOKS.items() if part in names), None):
+                    return path, book, options
                 names = [name for name in names if not re.search(r"(^|/)(\.|__MACOSX)|/$", name)]
                 if not names:
                     raise SimsensError("The archive is empty. Export the data again.")

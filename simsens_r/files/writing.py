@@ -86,6 +86,15 @@ def _warn_of_losses(frame: pd.DataFrame) -> None:
             "`missing=[]`, or write parquet or dta."
         )
     _warn_of_lost_codes(texts)
+    if timed := [column.name for column in _columns(frame) if column.dtype.kind == "m"]:
+        warn(
+            f"The times in {listing(timed)} were written as numbers of days. Write dta or sav to keep times."
+        )
+
+
+def _untyped(column: pd.Series) -> pd.Series:
+    """A duration in days, since a text such as "1 days 01:00:00" would be read back as a word."""
+    return column / pd.Timedelta(days=1) if column.dtype.kind == "m" else column
 
 
 def _warn_of_lost_codes(columns: list[pd.Series]) -> None:
@@ -103,7 +112,7 @@ def _inert(value: Any) -> str:
 def _delimited(separator: str, opener: Callable[..., Any] = open) -> Callable[[pd.DataFrame, Path], None]:
     def write(frame: pd.DataFrame, path: Path) -> None:
         _warn_of_losses(frame)
-        columns = [_as_text(c, _inert) if _is_text(c) else c for c in _columns(frame)]
+        columns = [_as_text(c, _inert) if _is_text(c) else _untyped(c) for c in _columns(frame)]
         names = [_inert(name) for name in frame.columns]
         with opener(path, "wt", encoding="utf-8", newline="") as stream:
             # With both characters in the line end, a cell that holds either is quoted.
@@ -119,14 +128,14 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    from simsens_r.files.workbook import SHEET_COLUMNS, SHEET_ROWS
+    from simsens_r.files.workbooks.books import SHEET_COLUMNS, SHEET_ROWS
 
     if len(frame) >= SHEET_ROWS or frame.shape[1] > SHEET_COLUMNS:
         raise SimsensError(
             f"A sheet holds {SHEET_ROWS - 1:,} rows of {SHEET_COLUMNS:,} columns, and the table is larger. "
             "Write CSV or parquet."
         )
-    columns = [_as_text(c) if _is_text(c) else _naive(c) for c in _columns(frame)]
+    columns = [_as_text(c) if _is_text(c) else _untyped(_naive(c)) for c in _columns(frame)]
     for name, column in zip(frame.columns, columns, strict=True):
         texts = [str(name), *(column.dropna().unique() if _is_text(column) else ())]
         if any(len(text) > 32_767 or ILLEGAL_CHARACTERS_RE.search(text) for text in texts):
@@ -211,9 +220,11 @@ def _identifier(name: str, reserved: str) -> str:
     return (name if name[:1].isalpha() and name.lower() not in reserved.lower().split() else f"v_{name}")[:32]
 
 
-def _with_labels(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table in the types that Stata and SPSS have, and its value labels."""
-    columns, labels = {}, {}
+def _with_labels(
+    frame: pd.DataFrame, names: list[str], tick: str, time_format: str
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table in the types that Stata and SPSS have; and its value labels and formats, as arguments."""
+    columns, labels, formats = {}, {}, {}
     for name, column in zip(names, _columns(frame), strict=True):
         if isinstance(column.dtype, pd.CategoricalDtype):
             levels = list(column.cat.categories)
@@ -224,6 +235,8 @@ def _with_labels(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, d
             columns[name] = pd.Series(np.array([*map(codes.get, levels), np.nan])[column.cat.codes])
         elif column.dtype.kind == "M":
             columns[name] = _naive(column)
+        elif column.dtype.kind == "m":
+            columns[name], formats[name] = column / pd.Timedelta(tick), time_format
         elif column.dtype.kind in "bf" or (column.dtype.kind in "iu" and not (column.abs() > 2**53).any()):
             values = column.to_numpy(float, na_value=np.nan)
             if np.isinf(values).any():
@@ -236,25 +249,25 @@ def _with_labels(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, d
             columns[name] = _as_text(column).fillna("")
     table = pd.DataFrame(columns)
     table.attrs = {}
-    return table, labels
+    return table, {"variable_value_labels": labels, "variable_format": formats}
 
 
 def _write_stata(frame: pd.DataFrame, path: Path) -> None:
     import pyreadstat
 
     names = _legal_names(frame, "Stata", lambda name: _identifier(name, _STATA_WORDS))
-    table, labels = _with_labels(frame, names)
+    table, shown = _with_labels(frame, names, "1ms", "%tcHH:MM:SS")
     titles = _short_labels(names, frame, "Stata", 80, 320)
-    pyreadstat.write_dta(table, str(path), version=14, column_labels=titles, variable_value_labels=labels)
+    pyreadstat.write_dta(table, str(path), version=14, column_labels=titles, **shown)
 
 
 def _write_spss(frame: pd.DataFrame, path: Path) -> None:
     import pyreadstat
 
     names = _legal_names(frame, "SPSS", lambda name: _identifier(name, _SPSS_WORDS))
-    table, labels = _with_labels(frame, names)
+    table, shown = _with_labels(frame, names, "1s", "TIME12")
     titles = _short_labels(names, frame, "SPSS", 255, 255)
-    pyreadstat.write_sav(table, str(path), column_labels=titles, variable_value_labels=labels)
+    pyreadstat.write_sav(table, str(path), column_labels=titles, **shown)
 
 
 _WRITERS = {

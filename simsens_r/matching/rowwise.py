@@ -8,13 +8,14 @@ import pandas as pd
 
 from simsens_r.columns.roles import Labels, read_labels
 from simsens_r.errors import SimsensError
+from simsens_r.files.r.handed import without_r_na
 
 
 def for_each_row(frame: pd.DataFrame, values: Any, argument: str) -> pd.Series:
     """`values` on the data's index. A Series goes by its labels, and anything else by position."""
     if isinstance(values, pd.Series) and not values.index.equals(frame.index):
         if values.index.is_unique and frame.index.is_unique and values.index.isin(frame.index).all():
-            return values.reindex(frame.index)
+            return without_r_na(values).reindex(frame.index)
         raise SimsensError(
             f"`{argument}` is a Series whose index does not agree with the data's. Give it the data's "
             "index, or give `.to_numpy()` to go by position."
@@ -25,7 +26,7 @@ def for_each_row(frame: pd.DataFrame, values: Any, argument: str) -> pd.Series:
             f"`{argument}` has shape {shape}, and the data has {len(frame):,} rows. "
             "Give a column name, or one value for each row."
         )
-    return pd.Series(values).set_axis(frame.index)
+    return without_r_na(pd.Series(values)).set_axis(frame.index)
 
 
 def crossed(frame: pd.DataFrame, names: Sequence[Hashable], role: str) -> Labels:

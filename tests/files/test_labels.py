@@ -6,6 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import simsens_r as ss
+from simsens_r.cli import main
 from simsens_r.files.labelled import variable_labels
 from simsens_r.files.writing import write_table
 from tests.studies import INPUTS
@@ -28,6 +29,14 @@ def test_labels_on_the_fields_of_parquet(tmp_path):
 def test_labels_are_written(suffix, tmp_path):
     write_table(ss.read_table(INPUTS / "titled.dta").assign(set="a"), tmp_path / f"out.{suffix}")
     assert ss.read_table(tmp_path / f"out.{suffix}").attrs["labels"] == LABELS
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav"])
+def test_the_command_keeps_labels(suffix, tmp_path):
+    output = tmp_path / f"out.{suffix}"
+    with pytest.raises(SystemExit, match="0"):
+        main(["match", str(INPUTS / "titled.sav"), "--treatment=z", "--covariates=x", f"--output={output}"])
+    assert ss.read_table(output).attrs["labels"] == LABELS
 
 
 def test_a_label_follows_a_changed_name_and_is_cut_to_fit(tmp_path):

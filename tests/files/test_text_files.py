@@ -13,6 +13,8 @@ from simsens_r.columns.covariates import read_covariates
 from simsens_r.columns.outcome import read_outcome
 from simsens_r.columns.roles import read_labels, read_treatment
 
+pytestmark = pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")
+
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
@@ -199,7 +201,7 @@ def test_two_encodings_in_one_file(read):
         ('y,x\n1,"a\n2,"b\n3,c\n', {}, "Line 2 opens a quotation"),
         ("<!DOCTYPE html><p>Sign in", {}, "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "known format"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "Save it as plain xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "If the file opens in the program that made it"),
         (b"y,x\n1,\xf6\n", {"encoding": "utf-8"}, "Line 2 is not utf-8"),
         ("y,z\n1,2\n", {"encoding": "zip"}, "`encoding`"),
         ("y,z\n1,2\n", {"separator": ",,"}, "`separator`"),

@@ -12,9 +12,11 @@ import pyarrow.compute as pc
 
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import listing
+from simsens_r.files.notes import Notes
 from simsens_r.files.options import ReadOptions
 from simsens_r.files.text import cells
 from simsens_r.files.text.dates import ISO_DATE
+from simsens_r.files.text.footer import drop_footer
 from simsens_r.files.text.spelling import Spelling, respell, survey
 from simsens_r.runtime.arrays import BoolArray, FloatArray
 
@@ -23,10 +25,6 @@ _AS_LABELS = (
     "is still read from such text as a number."
 )
 _AS_MISSING = "{} read with NA or a like mark as missing. If it is a real value there, give `missing=[]`."
-_FOOTER_ROWS = 12
-_TOTALS = ("total", "totals", "grand total", "total général", "totale", "totaal", "gesamt", "gesamtergebnis")
-# These could also be a name or a factor's level.
-_SUMMARIES = ("sum", "mean", "average", "median", "sd", "summe", "ergebnis", "mittelwert", "somme", "moyenne")
 _AS_ERRORS = "{} read with spreadsheet errors, such as #DIV/0!, as missing."
 
 
@@ -46,13 +44,13 @@ def typed_frame(
     names: list[str],
     columns: list[Any],
     options: ReadOptions,
-    notes: list[str],
+    notes: Notes,
     *,
     separator: str = "",
     pointed: Collection[int] = (),
 ) -> pd.DataFrame:
     """The table, without its empty rows. `pointed` has the columns known to use a decimal point."""
-    _drop_footer(columns, notes)
+    drop_footer(columns, [options.marks(name) for name in names], notes)
     read: list[_Column] = []
     empty = np.ones(len(columns[0]), bool)
     while columns:  # each column's text is let go as soon as it is coded
@@ -60,52 +58,25 @@ def typed_frame(
         if empty.any():
             empty &= cells.mask(pc.equal(column.texts, ""))[column.codes]
         read.append(column)
+    if empty.any():
+        read = [_only(column, ~empty) for column in read]
     proven = {mark for column in read if column.spelling for mark in _evidence(column.spelling)}
-    remarks: dict[str, list[str]] = defaultdict(list)
+    remarks: dict[tuple[str, bool], list[str]] = defaultdict(list)
     arrays, labels = {}, []
     for i, column in enumerate(read):
         if not column.name and cells.mask(pc.equal(column.texts, "")).all():
             continue
         labels.append(column.name or f"Unnamed: {i}")
         decimal = "." if i in pointed else options.decimal or _decimal(column, proven, separator)
-        values, said = _convert(column, decimal, options, escaped=bool(separator))
-        arrays[i] = values.take(column.codes[~empty] if empty.any() else column.codes)
-        for remark in said:
-            remarks[remark].append(labels[-1])
-    for remark, which in remarks.items():
+        said = Notes()
+        values = _convert(column, decimal, options, said, escaped=bool(separator))
+        arrays[i] = values.take(column.codes)
+        for remark in said.remarks:
+            remarks[remark, remark in said.warnings].append(labels[-1])
+    for (remark, grave), which in remarks.items():
         subject = f"Column {listing(which)} was" if len(which) == 1 else f"Columns {listing(which)} were"
-        notes.append(remark.format(subject))
+        notes.add(remark.replace("{}", subject, 1), warn=grave)
     return pd.DataFrame(arrays, copy=False).set_axis(labels, axis=1)
-
-
-def _drop_footer(columns: list[Any], notes: list[str]) -> None:
-    """Take off a row of totals, and remarks in the first column, at the foot of the table."""
-    end = len(columns[0])
-    tail = [[cells.tidy_one(cell) for cell in column[-_FOOTER_ROWS:].to_pylist()] for column in columns]
-    passed = []
-    for k, row in reversed(list(enumerate(zip(*tail, strict=True)))):
-        filled = [j for j, cell in enumerate(row) if cell]
-        if filled:
-            j, text = filled[0], row[filled[0]]
-            remark = filled == [0] and len(row) > 2 and not cells.is_number(text) and not cells.is_mark(text)
-            above = (
-                cell for cell in reversed(tail[j][:k]) if cell and _word(cell) not in _TOTALS + _SUMMARIES
-            )
-            apart = not all(row) or cells.is_number(next(above, ""))
-            total = _word(text) in _TOTALS or (_word(text) in _SUMMARIES and apart)
-            if end == 1 or not (remark or total):
-                break
-            if pc.any(pc.equal(pc.utf8_trim_whitespace(columns[j][: end - 1]), text)).as_py():
-                break
-            passed.append(text)
-        end -= 1
-    if passed:
-        notes.append(f"Totals or remarks below the table were passed over: {listing(reversed(passed), 3)}.")
-        columns[:] = [column[:end] for column in columns]
-
-
-def _word(cell: str) -> str:
-    return cell.casefold().rstrip(":")
 
 
 def _code(name: str, column: Any, options: ReadOptions) -> _Column:
@@ -119,6 +90,14 @@ def _code(name: str, column: Any, options: ReadOptions) -> _Column:
         marked[marks] |= cells.among(texts.filter(marks), cells.MARKS if options.usual_marks else ("",))
     spelling = survey(texts.filter(kept)) if kept.any() else None
     return _Column(name, coded.indices.to_numpy(), texts, marked, kept, spelling)
+
+
+def _only(column: _Column, rows: BoolArray) -> _Column:
+    """The column in some rows, without the texts that only the others hold."""
+    used = np.bincount(column.codes[rows], minlength=len(column.texts)) > 0
+    codes = (np.cumsum(used) - 1)[column.codes[rows]]
+    texts = column.texts.filter(used)
+    return _Column(column.name, codes, texts, column.marked[used], column.kept[used], column.spelling)
 
 
 def _evidence(spelling: Spelling) -> frozenset[str]:
@@ -155,52 +134,65 @@ def _like_thousands(texts: pa.Array) -> bool:
 
 
 def _convert(
-    column: _Column, decimal: str | None, options: ReadOptions, *, escaped: bool
-) -> tuple[Any, list[str]]:
-    """The value of each distinct text, and what the user should hear of it."""
-    texts, said = column.texts.filter(column.kept), []
+    column: _Column, decimal: str | None, options: ReadOptions, said: Notes, *, escaped: bool
+) -> Any:
+    """The value of each distinct text. In what is `said` of it, {} stands for the column."""
+    texts = column.texts.filter(column.kept)
     spelling, numbers = column.spelling, None
     if spelling and decimal and (plain := respell(spelling, decimal)) is not None:
         as_written = plain is spelling.texts
         texts, numbers = plain, spelling.plain if as_written else cells.all_numbers(plain)
-        said += _spelling_remarks(spelling, decimal, options)
+        _tell_of_spelling(spelling, decimal, options, said)
     if cells.matches(column.texts.filter(column.marked), "^#.*[!?]$").any():
-        said.append(_AS_ERRORS)
+        said.warn(_AS_ERRORS)
     unusual = column.texts.filter(~column.marked & ~column.kept)
     slots = np.where(column.kept, np.cumsum(column.kept) - 1, -1)
     if column.marked.all():
-        return np.full(len(slots), np.nan), said
+        return np.full(len(slots), np.nan)
     typed = _dates_or_flags(texts) if numbers is None else _numbers(texts, numbers, not column.kept.all())
     if len(unusual) and (typed is not None or numbers is not None):
         marks = listing(sorted(set(unusual.to_pylist())))
-        said.append(f"{{}} read with {marks} as missing.")
+        said.warn(
+            f"{{}} read with {marks} as missing. If that stands for a value, such as 0, write the value."
+        )
     if typed is not None:
-        return pd.api.extensions.take(_with_gaps(typed, column.kept), slots, allow_fill=True), said
+        return pd.api.extensions.take(_with_gaps(typed, column.kept), slots, allow_fill=True)
     spelled = pc.replace_with_mask(column.texts, pa.array(column.kept), texts)
     missing = column.marked if numbers is None else ~column.kept
     if numbers is not None:
-        said.append(_AS_LABELS)
+        said.add(_AS_LABELS)
     elif cells.among(column.texts.filter(missing), ("NA", "N/A", "n/a", "NULL", "null", "nan")).any():
-        said.append(_AS_MISSING)
+        said.add(_AS_MISSING, warn=_may_be_a_level(column.texts, missing))
     if escaped and pc.any(pc.starts_with(spelled, "'")).as_py():
         spelled = pc.replace_substring_regex(spelled, f"^'({cells.FORMULA_LIKE})", r"\1")
     words = pc.if_else(missing, pa.scalar(None, spelled.type), spelled).to_pandas()
-    return (words.to_numpy() if words.dtype == object else words.array), said
+    return words.to_numpy() if words.dtype == object else words.array
 
 
-def _spelling_remarks(spelling: Spelling, decimal: str, options: ReadOptions) -> list[str]:
-    said = []
-    if spelling.symbol:
-        said.append(f"{{}} read without the {spelling.symbol} sign.")
-    if options.decimal is None:
-        if spelling.doubt and decimal not in spelling.doubt:
-            other = "," if decimal == "." else "."
-            said.append(
-                f'{{}} read with "{other}" between thousands. If it marks decimals, give `decimal="{other}"`.'
-            )
-        elif decimal == ",":
-            said.append("{} read with a decimal comma.")
-    return said
+def _may_be_a_level(texts: pa.Array, missing: BoolArray) -> bool:
+    """Whether NA stands among codes like it, as Namibia's does, or beside another mark for missing."""
+    marks = set(texts.filter(missing).to_pylist())
+    return len(marks) > 1 or (
+        "NA" in marks and bool(cells.matches(texts.filter(~missing), "^[A-Z]{2}$").any())
+    )
+
+
+def _tell_of_spelling(spelling: Spelling, decimal: str, options: ReadOptions, said: Notes) -> None:
+    if spelling.symbol == "%":
+        said.warn("{} read without the % sign, so that 12% is 12 and not 0.12.")
+    elif spelling.symbol:
+        said.add(f"{{}} read without the {spelling.symbol} sign.")
+    if options.decimal is not None:
+        return
+    other = "," if decimal == "." else "."
+    if spelling.doubt and decimal not in spelling.doubt:
+        said.warn(
+            f'{{}} read with "{other}" between thousands. If it marks decimals, give `decimal="{other}"`.'
+        )
+    elif spelling.doubt and decimal == ",":
+        said.warn('{} read with a decimal comma. If it stands between thousands, give `decimal="."`.')
+    elif decimal == ",":
+        said.add("{} read with a decimal comma.")
 
 
 def _with_gaps(values: np.ndarray, kept: BoolArray) -> Any:

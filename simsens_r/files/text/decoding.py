@@ -6,6 +6,7 @@ import re
 from itertools import islice
 
 from simsens_r.errors import SimsensError
+from simsens_r.files.notes import Notes
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +21,7 @@ _USUAL = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýßœšž\xa0"
 _ALSO_USUAL = "ąćčďęěłńňřśťůźżőű°µ²³€£–—’“”«»"
 
 
-def as_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def as_utf8(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
     """`raw` as UTF-8, with no byte-order mark and with a line feed for every line end."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), encoding)
     encoding = encoding or _wide_encoding(raw[:4096])
@@ -44,8 +45,8 @@ def as_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
 
 def _not_text() -> SimsensError:
     return SimsensError(
-        "The file is damaged, or is neither text nor a known format. Save the data again as CSV, xlsx, dta, "
-        "sav, sas7bdat, xpt, rds, RData or parquet."
+        "The file is neither text nor in a known format. Save the data again as CSV, xlsx, dta, sav, "
+        "sas7bdat, xpt, rds, RData or parquet."
     )
 
 
@@ -57,7 +58,7 @@ def _wide_encoding(head: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _from_code_page(raw: bytes, notes: list[str]) -> bytes:
+def _from_code_page(raw: bytes, notes: Notes) -> bytes:
     encoding = _other_script(raw)
     if encoding is not None:
         converted = raw.decode(encoding).encode()
@@ -75,9 +76,7 @@ def _from_code_page(raw: bytes, notes: list[str]) -> bytes:
         )
         encoding = max((e for e in _LATIN if _decodes(high, e)), key=lambda e: _plausibility(mend(sample, e)))
         converted = mend(text, encoding).encode()
-    notes.append(
-        f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, give `encoding=`."
-    )
+    notes.add(f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, give `encoding=`.")
     return converted
 
 

@@ -16,6 +16,7 @@ import pyarrow.csv as arrow_csv
 
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import listing
+from simsens_r.files.notes import Notes
 from simsens_r.files.options import ReadOptions
 from simsens_r.files.text import cells
 from simsens_r.files.text.column_types import typed_frame
@@ -27,7 +28,7 @@ _SEPARATORS = "\t;,|"  # where two fit equally, the later is likelier to be part
 _BATCH_CELLS = 500_000
 
 
-def read_delimited(path: Path, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+def read_delimited(path: Path, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """The table in a text file."""
     data = as_utf8(path.read_bytes(), options.encoding, notes)
     if re.match(rb'\s*(<[?!]|<(html|table)|\{\s*"|\[\s*[\[{])', data[:200], re.IGNORECASE):
@@ -97,7 +98,7 @@ def _find_separator(data: bytes) -> str:
     return best if scores[best] else next((s for s in _SEPARATORS if s.encode() in text), ",")
 
 
-def _fit_names(names: list[str], body: list[list[str]], separator: str, notes: list[str]) -> list[str]:
+def _fit_names(names: list[str], body: list[list[str]], separator: str, notes: Notes) -> list[str]:
     """Allow for R's `write.table`, which gives the column of row names no heading."""
     longer = body and all(len(row) == len(names) + 1 for row in body) and any(row[-1].strip() for row in body)
     if not longer or len({row[0] for row in body}) < len(body):
@@ -106,9 +107,10 @@ def _fit_names(names: list[str], body: list[list[str]], separator: str, notes: l
         row[0] == str(i) or not row[0].isdigit() for i, row in enumerate(body, 1)
     ):
         return names  # the extra cell may as well come of a decimal comma
-    notes.append(
+    notes.add(
         "The rows have one cell more than there are column names, so the first was taken as R's row name. "
-        "If it is not one, the names stand over the wrong columns: give every column a name."
+        "If it is not one, the names stand over the wrong columns: give every column a name.",
+        warn=separator == "," or not all(row[0].isdigit() for row in body),
     )
     return ["", *names]
 
@@ -133,7 +135,7 @@ def _regular_columns(data: bytes, offset: int, separator: str, width: int) -> li
     return list(table.columns)
 
 
-def _ragged_columns(data: bytes, first_line: int, separator: str, width: int, notes: list[str]) -> list[Any]:
+def _ragged_columns(data: bytes, first_line: int, separator: str, width: int, notes: Notes) -> list[Any]:
     rows = _even_rows(data, first_line, separator, width, notes)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     while batch := list(islice(rows, _BATCH_CELLS // width)):
@@ -142,18 +144,23 @@ def _ragged_columns(data: bytes, first_line: int, separator: str, width: int, no
     return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks]
 
 
-def _even_rows(
-    data: bytes, first_line: int, separator: str, width: int, notes: list[str]
-) -> Iterator[list[str]]:
+def _even_rows(data: bytes, first_line: int, separator: str, width: int, notes: Notes) -> Iterator[list[str]]:
     """The rows of data, each with `width` cells."""
     short: list[int] = []
     long: list[int] = []
     joined: list[int] = []
     remarks: list[int] = []
     line = n_rows = 0
+    previous_filled = False
     for first, last, row in _records(data, separator):
-        if first < first_line or not any(map(cells.tidy_one, row)):
+        if first < first_line:
             continue
+        if not any(map(cells.tidy_one, row)):
+            if previous_filled:  # one empty row is enough to show a gap
+                yield [""] * width
+            previous_filled = False
+            continue
+        previous_filled = True
         if last > first and any(cell.count(separator) >= width - 1 and "\n" in cell for cell in row):
             _check_quotes(data, first, last)
             if all(part.count(separator) == width - 1 for part in separator.join(row).split("\n")):
@@ -181,19 +188,22 @@ def _even_rows(
             "short. Copy or export it again, or delete that line."
         )
     if short:
-        notes.append(f"{_lines(short)} too few cells. The last columns were taken to be missing there.")
+        notes.warn(f"{_lines(short)} too few cells. The last columns were taken to be missing there.")
     if 0 < len(long) < n_rows:
-        notes.append(
+        notes.warn(
             f"{_lines(long)} too many cells, and the empty ones at the end were passed over. If a value "
             f"there holds {separator!r}, later ones are in the wrong columns: put quotation marks round it."
         )
     if joined:
-        notes.append(
+        notes.warn(
             f"{_lines(joined)} a quoted cell that runs over lines which look like rows of their own. If they "
             "are rows, they were lost: delete the stray quotation marks."
         )
     if remarks:
-        notes.append(f"{_lines(remarks)} only a remark, which was passed over.")
+        notes.warn(
+            f"{_lines(remarks)} too few cells, and seemed to hold a remark, which was passed over. If it "
+            "holds data, give it a cell for every column."
+        )
 
 
 def _check_quotes(data: bytes, first: int, last: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import listing
+from simsens_r.files.notes import Notes
 from simsens_r.files.text import cells
 from simsens_r.files.text.dates import ANY_DATE
 
@@ -21,7 +22,7 @@ class Layout:
     start: int
 
 
-def find_layout(preview: Sequence[Row], header: int | None, notes: list[str]) -> Layout:
+def find_layout(preview: Sequence[Row], header: int | None, notes: Notes) -> Layout:
     """Find the row of names, below any title. `header` counts rows from 1."""
     rows = [[cells.tidy_one(cell) for cell in row] for row in preview]
     filled = [i for i, row in enumerate(rows) if any(row)]
@@ -31,23 +32,30 @@ def find_layout(preview: Sequence[Row], header: int | None, notes: list[str]) ->
         raise SimsensError(f"`header` is {header}, and that row is empty. Rows are counted from 1.")
     at = _header_row(rows, filled) if header is None else header - 1
     if header is None and at != filled[0]:
-        notes.append(
+        notes.add(
             f"The column names were taken from row {at + 1}, and what stands above them was passed over. "
-            "If they are in another row, give its number with `header=`."
+            "If they are in another row, give its number with `header=`.",
+            warn=any(_may_be_data(rows[i], rows[at]) for i in filled if i < at),
         )
     below = [i for i in filled if i > at]
     start = at + 1
     if len(below) > 3 and _holds_units(rows[below[0]], [rows[i] for i in below[1:]]):
         start = below[0] + 1
-        notes.append(
+        notes.warn(
             f"Row {start} ({listing(filter(None, rows[below[0]]), 3)}) was passed over as units or "
             "descriptions. If it holds the column names, give its number with `header=`."
         )
     return Layout(rows[at], start)
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date, or true or false."""
     return cells.is_number(cell) or cell.lower() in ("true", "false") or bool(re.match(ANY_DATE, cell))
+
+
+def _may_be_data(row: Row, names: Row) -> bool:
+    """Whether a row above the names is more than a title: it fills over half of the columns."""
+    return sum(map(bool, row)) > max(sum(map(bool, names)) / 2, 1)
 
 
 def _header_row(rows: Sequence[Row], filled: list[int]) -> int:
@@ -57,8 +65,8 @@ def _header_row(rows: Sequence[Row], filled: list[int]) -> int:
     best, most = None, 0.0
     for i in filled:
         row = [cell for cell in rows[i] if cell]
-        n_values = sum(map(_is_value, row))
-        words = {cell for cell in row if not _is_value(cell) and not cells.is_mark(cell)}
+        n_values = sum(map(is_value, row))
+        words = {cell for cell in row if not is_value(cell) and not cells.is_mark(cell)}
         full = len(row) >= width
         if n_values and full and (not words or 2 * most > width):
             break
@@ -84,12 +92,12 @@ def _repeats_below(row: Row, below: Sequence[Row]) -> bool:
 
 def _holds_units(row: Row, body: Sequence[Row]) -> bool:
     """Whether `row` has no value at all, and words over two or more columns that otherwise hold values."""
-    if any(map(_is_value, row)) or _repeats_below(["" if cells.is_mark(c) else c for c in row], body):
+    if any(map(is_value, row)) or _repeats_below(["" if cells.is_mark(c) else c for c in row], body):
         return False
     over_values = []
     for j, cell in enumerate(row):
         if cell not in cells.MARKS:
             below = [line[j] for line in body if j < len(line) and not cells.is_mark(line[j])]
-            if below and all(map(_is_value, below)):
+            if below and all(map(is_value, below)):
                 over_values.append(cell)
     return len(over_values) >= 2 and not all(map(cells.is_mark, over_values))

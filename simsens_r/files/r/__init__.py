@@ -1,0 +1,1 @@
+"""What R saves, and what it hands over."""
