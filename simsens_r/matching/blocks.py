@@ -1,6 +1,6 @@
 """From checked columns and a design to the blocks that an engine solves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from simsens_r.columns.covariates import Covariates
 from simsens_r.columns.roles import Labels, Treatment
 from simsens_r.errors import SimsensError
+from simsens_r.matching.constraints.named import Named
 from simsens_r.matching.design import Design
 from simsens_r.matching.distances.coordinates import coordinates, within_arms
 from simsens_r.matching.distances.pairs import ListedPairs, Pairs, PointPairs, Points, penalty
@@ -41,6 +42,13 @@ class Problem:
     logit: FloatArray | None
     exact: Labels
     order: IntArray
+    named: Named = field(default_factory=Named)
+
+    def with_pairs(self, pairs: Pairs) -> "Problem":
+        """The same problem on other distances, which must forbid the same pairs."""
+        altered = replace(self)
+        vars(altered).update(pairs=pairs, score=self.score, eligible=self.eligible)
+        return altered
 
     @cached_property
     def score(self) -> FloatArray | None:
@@ -68,8 +76,9 @@ class Problem:
         if design.strict_caliper or width >= np.ptp(score):
             score, width = np.zeros(n), np.inf
         gate = gate + groups * (np.ptp(gate) + reach + 1)
+        spans = np.nan_to_num(np.reshape(list(self.named.spans.values()), (-1, n)).T)
         if isinstance(design.distance, str):
-            points = Points(self._coordinates(), score, gate)
+            points = Points(self._coordinates(), score, gate, spans, np.empty((n, 0), np.int64))
             return PointPairs(points, points, width, reach)
         from scipy import sparse
 
@@ -77,6 +86,8 @@ class Problem:
 
         i, j, values = permitted_pairs(design.distance, self.index, self.arms)
         kept = np.abs(gate[i] - gate[j]) <= reach
+        for span in spans.T:
+            kept &= np.abs(span[i] - span[j]) <= 1
         i, j = i[kept], j[kept]
         values = values[kept] + penalty(score[i] - score[j], width)
         return ListedPairs(sparse.csr_array((values, (i, j)), shape=(n, n)))
@@ -106,12 +117,15 @@ class Problem:
         rows = rows.without(~self.arms.known, "treatment is missing")
         if self.logit is not None and (self.design.caliper or _is_propensity(self.design.distance)):
             rows = rows.without(np.isnan(self.logit), "propensity score is missing")
+        for name, span in self.named.spans.items():
+            rows = rows.without(np.isnan(span), f"{name} is missing")
         where = "its exact block has" if self.design.exact else "there is"
         for arm, name in ((z, "treated row"), (~z, "control")):
             rows = rows.without(~np.isin(rows.codes, rows.codes[arm]), f"{where} no {name}")
         treated, controls = (np.flatnonzero(arm & (rows.codes >= 0)) for arm in (z, ~z))
-        pairs = self.pairs.take(treated, controls)
-        how = "within the caliper" if isinstance(pairs, PointPairs) else "is permitted"
+        pairs = self.pairs.bare().take(treated, controls)
+        several = len(self.named.spans) + self.design.strict_caliper > 1
+        how = f"within the caliper{'s' * several}" if isinstance(pairs, PointPairs) else "is permitted"
         for own, side, name in ((treated, pairs, "control"), (controls, pairs.transposed(), "treated row")):
             alone = np.zeros(n, bool)
             alone[own] = ~side.partnered()

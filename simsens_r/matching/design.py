@@ -1,7 +1,7 @@
 """What a matching must achieve, whichever engine makes it."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -21,25 +21,67 @@ class Limits(NamedTuple):
     max_treated: float
     every_control: bool  # whether controls must be used: all of them, or `n_controls` if that is given
     n_controls: int | None
+    every_treated: bool = True  # if not, a treated row may have no controls at all
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Design:
     """The distance and the constraints of a matching. The default is a full matching of every row.
 
-    - `distance`: "rank_mahalanobis", "mahalanobis", "propensity", "euclidean", or a treated × control
-      matrix: an array, a DataFrame labelled by the data's index, or a SciPy sparse matrix. An infinite
-      entry, or one that a sparse matrix does not store, forbids the pair.
-    - `caliper`: a width in pooled standard deviations of the propensity score's logit, or None. A pair
-      pays 1000 times its excess over the width; with `strict_caliper` it is forbidden.
-    - `exact`: columns on which the rows of a set must agree.
-    - `min_controls`, `max_controls`: the controls for a treated row. `max_treated`: the treated rows for
-      a control.
-    - `n_controls`: how many controls to use in all. `ratio`: exactly this many for each treated row.
-    - `propensity`: your own probabilities of treatment, as a column name or a value for each row.
+    Parameters
+    ----------
+    distance : str, array, DataFrame or sparse matrix, default "rank_mahalanobis"
+        "rank_mahalanobis", "mahalanobis", "propensity", "euclidean", or a treated × control matrix. A
+        DataFrame is labelled by the data's index. An infinite entry, or one that a sparse matrix does not
+        store, forbids the pair.
+    caliper : float or None, default 0.2
+        A width in pooled standard deviations of the propensity score's logit. A pair pays 1000 times its
+        excess over the width.
+    strict_caliper : bool, default False
+        Forbid the pairs beyond `caliper`, in place of the penalty.
+    exact : column name or list of them, optional
+        Columns on which the rows of a set must agree. A row that lacks a value is left out.
+    min_controls : int, default 1
+        The fewest controls in a set. Above 1, each set has one treated row.
+    max_controls, max_treated : int, optional
+        The most controls, and the most treated rows, in a set.
+    n_controls : int, optional
+        How many controls to use, over all exact blocks together.
+    ratio : int, optional
+        Exactly this many controls for each treated row; the rest are left out. 1 gives pairs.
+    propensity : column name or array, optional
+        Your own probabilities of treatment, in place of a logistic regression on the covariates.
+    drop_treated : bool, default False
+        Where not every row can be matched, match the most treated rows, then the most controls, and then
+        take the least distance. With `ratio=k`, a treated row that is kept has 1 to k controls.
+    n_treated : int, optional
+        With `ratio=1`, the number of pairs: the best subset of this size is chosen.
+    calipers : dict, optional
+        For each named column, the most by which a treated row and its control may differ, in the column's
+        units, or in days for dates. A row that lacks a value is left out.
+    near_exact : column name or list of them, optional
+        Columns on which to agree wherever that is possible. The treated-control links that differ on any
+        of them are made as few as they can be. Missing counts as a value.
+    fine_balance : list, optional
+        With `ratio`, columns whose counts among the matched controls are brought as near as possible to
+        `ratio` times those among the matched treated rows. An entry is a column or a list of columns. Each
+        splits the cells of the entries before it, and yields to them. Missing counts as a value.
 
+    Notes
+    -----
+    The aims rank in this order, and none gives anything up for a later one: `drop_treated`, `near_exact`,
+    each entry of `fine_balance`, the distance.
+
+    Full matching is Rosenbaum's (1991), and subset matching Rosenbaum's (2012). Fine balance is from
+    Rosenbaum, Ross and Silber (2007), near-fine balance from Yang et al. (2012), and refined balance from
+    Pimentel et al. (2015).
+
+    Examples
+    --------
     >>> Design(distance="mahalanobis", exact="sex", max_controls=4)
     Design(distance='mahalanobis', exact=('sex',), max_controls=4)
+    >>> Design(ratio=1, drop_treated=True, calipers={"age": 2})
+    Design(ratio=1, drop_treated=True, calipers={'age': 2.0})
     """
 
     distance: Any = "rank_mahalanobis"
@@ -52,6 +94,11 @@ class Design:
     n_controls: int | None = None
     ratio: int | None = None
     propensity: Any = None
+    drop_treated: bool = False
+    n_treated: int | None = None
+    calipers: Mapping[Any, float] | None = None
+    near_exact: Sequence[Hashable] = ()
+    fine_balance: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         if isinstance(self.min_controls, float) and 0 < self.min_controls < 1:
@@ -65,12 +112,17 @@ class Design:
             "distance": _distance(self.distance),
             "caliper": _caliper(self.caliper),
             "strict_caliper": flag("strict_caliper", self.strict_caliper),
-            "exact": _columns(self.exact),
+            "exact": _columns("exact", self.exact),
             "min_controls": whole("min_controls", self.min_controls),
             "max_controls": _limit("max_controls", self.max_controls),
             "max_treated": _limit("max_treated", self.max_treated),
             "n_controls": None if self.n_controls is None else whole("n_controls", self.n_controls),
             "ratio": None if self.ratio is None else whole("ratio", self.ratio),
+            "drop_treated": flag("drop_treated", self.drop_treated),
+            "n_treated": None if self.n_treated is None else whole("n_treated", self.n_treated),
+            "calipers": _calipers(self.calipers),
+            "near_exact": _columns("near_exact", self.near_exact),
+            "fine_balance": _levels(self.fine_balance),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -84,12 +136,13 @@ class Design:
             raise SimsensError(
                 f"`ratio={self.ratio}` is below `min_controls={self.min_controls}`. Change one of them."
             )
+        _check_combination(self)
 
     def __repr__(self) -> str:
         shown = []
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name != "exact" and np.ndim(value):
+            if field.name in ("distance", "propensity") and np.ndim(value):
                 shown.append(f"{field.name}=<{' × '.join(map(str, np.shape(value)))} values>")
             elif value != field.default:
                 shown.append(f"{field.name}={value!r}")
@@ -98,10 +151,55 @@ class Design:
 
 def limits_of(design: Design) -> Limits:
     """The bounds that `design` puts on each row's number of partners."""
+    n_controls = design.n_treated or design.n_controls
+    every_treated = not (design.drop_treated or design.n_treated)
     if design.ratio is not None:
-        return Limits(design.ratio, design.ratio, 1, design.n_controls is not None, design.n_controls)
+        least = design.ratio if every_treated else 1
+        return Limits(least, design.ratio, 1, n_controls is not None, n_controls, every_treated)
     max_treated = 1 if design.min_controls > 1 else design.max_treated or math.inf
-    return Limits(design.min_controls, design.max_controls or math.inf, max_treated, True, design.n_controls)
+    most, every_control = design.max_controls or math.inf, every_treated or n_controls is not None
+    return Limits(design.min_controls, most, max_treated, every_control, n_controls, every_treated)
+
+
+def balanced_columns(design: Design) -> list[tuple[Hashable, ...]]:
+    """For each entry of `fine_balance`, the columns that it adds."""
+    return [entry if isinstance(entry, tuple) else (entry,) for entry in design.fine_balance]
+
+
+def named_columns(design: Design) -> list[Hashable]:
+    """The columns that the constraints read."""
+    balanced = [name for names in balanced_columns(design) for name in names]
+    return list(dict.fromkeys([*design.exact, *(design.calipers or ()), *design.near_exact, *balanced]))
+
+
+def _check_combination(design: Design) -> None:
+    if design.n_treated is not None and design.ratio != 1:
+        raise SimsensError(
+            "`n_treated` is a number of pairs, so it needs `ratio=1`. For other sets, `drop_treated=True` "
+            "keeps as many treated rows as can be matched."
+        )
+    if design.n_treated is not None and design.n_controls not in (None, design.n_treated):
+        raise SimsensError(
+            f"`n_treated={design.n_treated}` pairs have as many controls, and not "
+            f"`n_controls={design.n_controls}`. Leave out `n_controls`."
+        )
+    if design.drop_treated and design.min_controls > 1:
+        raise SimsensError(
+            "`drop_treated=True` keeps every treated row that can have one control, and "
+            f"`min_controls={design.min_controls}` forbids such a set. Leave out one of them: "
+            f"`ratio={design.ratio or design.min_controls}` with `drop_treated=True` gives that many "
+            "controls wherever it can."
+        )
+    if design.fine_balance and (design.ratio is None or (design.drop_treated and design.ratio > 1)):
+        remedy = (
+            "Give `ratio=`, or use `near_exact=` for these columns."
+            if design.ratio is None
+            else "With `drop_treated=True` only pairs are all of one size: give `ratio=1`."
+        )
+        raise SimsensError(
+            "`fine_balance` chooses controls so that their counts follow the treated rows', which balances "
+            f"a column only if every set is of one size. {remedy}"
+        )
 
 
 def _distance(value: Any) -> Any:
@@ -131,10 +229,40 @@ def _limit(name: str, value: object) -> int | None:
     return None if value is None or (isinstance(value, float) and value == math.inf) else whole(name, value)
 
 
-def _columns(value: object) -> tuple[Hashable, ...]:
+def _calipers(value: Any) -> dict[Hashable, float] | None:
+    if value is None or (isinstance(value, list | tuple) and not value):
+        return None
+    if not hasattr(value, "items"):
+        raise SimsensError(
+            '`calipers` must give a width for each column, as in `calipers={"age": 2}`. '
+            "For the propensity score, use `caliper=`."
+        )
+    widths = {name: number(f"calipers[{name!r}]", width) for name, width in value.items()}
+    for name, width in widths.items():
+        if width <= 0:
+            raise SimsensError(
+                f"The caliper on {name!r} is {width:g}, and must be above 0. For no difference at all, "
+                "give the column in `exact=`."
+            )
+    return widths or None
+
+
+def _columns(argument: str, value: object) -> tuple[Hashable, ...]:
     if value is None:
         return ()
     names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not all(isinstance(name, Hashable) for name in names):
-        raise SimsensError("`exact` must be a column name or a list of column names.")
+        raise SimsensError(f"`{argument}` must be a column name or a list of column names.")
     return tuple(dict.fromkeys(names))
+
+
+def _levels(value: object) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    if isinstance(value, set | frozenset | Mapping):
+        raise SimsensError("`fine_balance` must be a list, with the columns that matter most first.")
+    entries = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    groups = [_columns("fine_balance", entry) for entry in entries]
+    if not all(groups):
+        raise SimsensError("`fine_balance` has an empty entry. Give each a column name or a list of them.")
+    return tuple(names if len(names) > 1 or isinstance(names[0], tuple) else names[0] for names in groups)

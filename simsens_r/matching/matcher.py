@@ -1,6 +1,5 @@
 """`match`: check the input, hand the blocks to an engine, and check what comes back."""
 
-import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,12 +10,14 @@ from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.columns.roles import read_treatment
 from simsens_r.errors import SimsensError, warn_each
 from simsens_r.files.frames import as_frame
-from simsens_r.matching.blocks import Block, Problem
+from simsens_r.matching.blocks import Problem
 from simsens_r.matching.constraints.feasibility import check_feasible
+from simsens_r.matching.constraints.named import read_named
 from simsens_r.matching.design import Design, limits_of
 from simsens_r.matching.diagnostics.checks import factor_notes
 from simsens_r.matching.diagnostics.dependence import People, repeated_people
 from simsens_r.matching.diagnostics.ties import tie_notes
+from simsens_r.matching.engines import check_engine, solve_problem
 from simsens_r.matching.parts import (
     SETS_ALONE,
     MatchingParts,
@@ -29,11 +30,13 @@ from simsens_r.matching.propensity import fitted_logit, given_logit
 from simsens_r.matching.result import Matching
 from simsens_r.matching.rowwise import crossed
 from simsens_r.matching.sets import SetAssignment
-from simsens_r.matching.solvers.optmatch import sets_from_optmatch
-from simsens_r.matching.stars import broken_constraint, links_of, sets_of
+from simsens_r.matching.stars import broken_constraint, links_of
 from simsens_r.runtime.arguments import Seed, generator, one_of, whole
 from simsens_r.runtime.arrays import FloatArray, IntArray
-from simsens_r.runtime.parallel import checked_jobs, run_tasks
+from simsens_r.runtime.parallel import checked_jobs
+
+
+_NOT_NEEDED = "control not needed"
 
 
 def match(
@@ -87,6 +90,7 @@ def match_for(
     if not isinstance(design, Design):
         raise SimsensError(f"`design` is a {type(design).__name__}. Make one with `Design(...)`.")
     engine, n_jobs = one_of("engine", engine, ("native", "optmatch")), checked_jobs(n_jobs)
+    check_engine(design, engine)
     frame = as_frame(data)
     arms = read_treatment(frame, treatment, treated)
     read = None if covariates is None else covariates_of(frame, covariates, arms, design.propensity)
@@ -99,24 +103,24 @@ def match_for(
         logit, troubles = fitted_logit(read, arms)
         notes += troubles
     exact = crossed(frame, design.exact, "Exact")
-    problem = Problem(design, frame.index, arms, read, logit, exact, generator(rng).permutation(len(frame)))
+    order, named = generator(rng).permutation(len(frame)), read_named(frame, design, arms)
+    problem = Problem(design, frame.index, arms, read, logit, exact, order, named)
     remarks = _caliper_remarks(problem)
     check_feasible(problem)
-    if engine == "native":
-        codes, lower_bound = _native(problem, n_jobs)
-    else:
-        codes, said = _optmatch(problem)
-        notes += said
+    found = solve_problem(problem, engine, n_jobs)
+    codes, lower_bound = found.codes, found.lower_bound
+    notes += [*named.notes, *found.notes]
     distances = _checked_distances(problem, codes, engine)
     total = float(distances.sum())
-    gap = max(total - lower_bound, 0.0) if engine == "native" else None
+    gap = None if lower_bound is None else max(total - lower_bound, 0.0)
     if gap and gap > _harmless_gap(distances):
         notes.append(
             f"The total distance, {total:.6g}, is proven to be the least only to within {gap:.2g}. The "
             "distances may span too many orders of magnitude: rescale them, and forbid pairs with infinity."
         )
-    assignment = _labelled(codes, problem.eligible)
-    if len(reasons := problem.eligible.left_out(frame.index)):
+    remarks += named.outcome(*links_of(codes, arms.z))
+    assignment = _labelled(codes, problem)
+    if len(reasons := assignment.left_out(frame.index)[lambda reasons: reasons != _NOT_NEEDED]):
         notes.append(rows_left_out(reasons, len(frame)))
     warn_each(notes)
     seed = None if rng is None or isinstance(rng, np.random.Generator) else whole("rng", rng, least=0)
@@ -149,38 +153,6 @@ def _caliper_remarks(problem: Problem) -> list[str]:
     return ["No caliper was applied, since there are no covariates or propensity scores."]
 
 
-def _rows(block: Block) -> IntArray:
-    return np.r_[block.treated, block.controls]
-
-
-def _native(problem: Problem, n_jobs: int) -> tuple[IntArray, float]:
-    """Each row's set, and a total that no matching can go below."""
-    from simsens_r.matching.solvers.flow.solver import solve
-
-    limits = limits_of(problem.design)
-    blocks = problem.blocks if limits.n_controls is None else [problem.merged()]
-    tasks = [(block.pairs, limits) for block in blocks]
-    solutions = run_tasks(solve, tasks, n_jobs=n_jobs, label="Matching")
-    if limits.n_controls and (natural := len(np.unique(solutions[0].controls))) > limits.n_controls:
-        from simsens_r.matching.solvers.few_controls import solve_with_few_controls
-
-        solutions = [solve_with_few_controls(blocks[0].pairs, limits, natural)]
-    solved = list(zip(blocks, solutions, strict=True))
-    treated = np.concatenate([block.treated[found.treated] for block, found in solved])
-    controls = np.concatenate([block.controls[found.controls] for block, found in solved])
-    lower_bound = math.fsum(found.lower_bound for found in solutions)
-    return sets_of(treated, controls, len(problem.index)), lower_bound
-
-
-def _optmatch(problem: Problem) -> tuple[IntArray, list[str]]:
-    found, notes = sets_from_optmatch([block.pairs for block in problem.blocks], problem.design)
-    codes, first = np.full(len(problem.index), -1), 0
-    for block, part in zip(problem.blocks, found, strict=True):
-        codes[_rows(block)] = np.where(part < 0, -1, part + first)
-        first += part.max() + 1
-    return codes, notes
-
-
 def _checked_distances(problem: Problem, codes: IntArray, engine: str) -> FloatArray:
     """The links' distances in rising order, once the sets are seen to keep every constraint."""
     eligible, z = problem.eligible.codes >= 0, problem.arms.z
@@ -202,11 +174,17 @@ def _harmless_gap(distances: FloatArray) -> float:
     return min(1e-6 * max(positive.sum(), 1), 1e-3 * max(short, 1))
 
 
-def _labelled(codes: IntArray, eligible: SetAssignment) -> SetAssignment:
+def _labelled(codes: IntArray, problem: Problem) -> SetAssignment:
     """The sets, numbered from 1 in the order of their first rows."""
-    matched = codes >= 0
+    matched, eligible, design = codes >= 0, problem.eligible, problem.design
     numbered = np.full(len(codes), -1)
     numbered[matched], found = pd.factorize(codes[matched])
     reasons = eligible.reasons.copy()
-    reasons[~matched & (eligible.codes >= 0)] = "control not needed"
+    spare = ~matched & (eligible.codes >= 0)
+    reasons[spare] = _NOT_NEEDED
+    reasons[spare & problem.arms.z] = (
+        f"not among the best {design.n_treated:,} pair{'s' * (design.n_treated > 1)}"
+        if design.n_treated
+        else "too few controls to go round"
+    )
     return SetAssignment(numbered, tuple(map(str, range(1, len(found) + 1))), reasons)

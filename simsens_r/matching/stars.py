@@ -25,7 +25,7 @@ def links_of(codes: IntArray, z: BoolArray) -> tuple[IntArray, IntArray]:
 
 def broken_constraint(codes: IntArray, z: BoolArray, limits: Limits) -> str | None:
     """The first constraint that these sets of a block's rows fail, if any."""
-    if (codes[z] < 0).any():
+    if limits.every_treated and (codes[z] < 0).any():
         return "a treated row is unmatched"
     m, n = (np.bincount(codes[arm & (codes >= 0)], minlength=codes.max() + 1) for arm in (z, ~z))
     m, n = m[m + n > 0], n[m + n > 0]

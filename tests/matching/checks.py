@@ -33,16 +33,21 @@ def assert_constraints(matching, data, treatment):
     sizes = pd.DataFrame({"m": z, "n": 1 - z}).groupby(labels).sum()
     assert len(sizes) == matching.n_sets
     assert (sizes.min(axis=1) == 1).all()
-    assert sizes.n.between(
-        design.ratio or design.min_controls, design.ratio or design.max_controls or np.inf
-    ).all()
+    least = 1 if design.drop_treated else design.ratio or design.min_controls
+    assert sizes.n.between(least, design.ratio or design.max_controls or np.inf).all()
     assert (sizes.m <= (1 if design.ratio else design.max_treated or np.inf)).all()
     spare = (matching.unmatched == "control not needed").to_numpy(bool)
     assert (data[treatment][~inside][spare] == 0).all()
     if design.n_controls:
         assert sizes.n.sum() == design.n_controls
-    elif not design.ratio:
+    elif not (design.ratio or design.drop_treated):
         assert not spare.any()
+    if design.n_treated:
+        assert len(sizes) == design.n_treated
+    for column, width in (design.calipers or {}).items():
+        rows = pd.DataFrame({"set": labels, "value": data[column][inside].to_numpy()})
+        links = rows[z == 1].merge(rows[z == 0], on="set")
+        assert ((links.value_x - links.value_y).abs() <= width * (1 + 1e-9)).all()
     for column in design.exact:
         assert (data[column][inside].groupby(labels).nunique(dropna=False) == 1).all()
     if (

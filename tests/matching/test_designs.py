@@ -199,7 +199,7 @@ def test_optmatch_reaches_the_native_total(fields):
     ],
 )
 def test_sets_that_break_the_design_are_not_returned(monkeypatch, codes, message):
-    monkeypatch.setattr("simsens_r.matching.matcher.sets_from_optmatch", lambda *_: ([np.array(codes)], []))
+    monkeypatch.setattr("simsens_r.matching.engines.sets_from_optmatch", lambda *_: ([np.array(codes)], []))
     with pytest.raises(ss.SimsensError, match=message):
         matched(pd.DataFrame({"z": [1, 1, 0, 0]}), distance=np.ones((2, 2)), engine="optmatch")
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from simsens_r.errors import InfeasibleError
+from simsens_r.errors import InfeasibleError, SimsensError
 from simsens_r.matching.blocks import Block, Problem
 from simsens_r.matching.design import Design, Limits, limits_of
+from simsens_r.matching.solvers.priorities import most_links
 
 
 def check_feasible(problem: Problem) -> None:
@@ -29,6 +30,16 @@ def check_feasible(problem: Problem) -> None:
         raise InfeasibleError(f"No matching meets the design. {shown}{more} {_remedy(problem)}")
 
 
+def fits_every_row(problem: Problem) -> bool:
+    """Whether a design that may drop rows can be met as it stands, with none dropped."""
+    return not any(_conflicts(problem.blocks, replace(problem.design, drop_treated=False)))
+
+
+def most_pairs(blocks: list[Block]) -> int:
+    """The most pairs that can be formed."""
+    return sum(most_links(block.pairs, 1, 1) for block in blocks)
+
+
 def _count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
@@ -36,21 +47,21 @@ def _count(n: int, noun: str) -> str:
 def _usable(block: Block, limits: Limits) -> int:
     """The most controls that the block can use."""
     n = len(block.controls)
-    return n if limits.max_controls >= n else block.pairs.most(int(limits.max_controls), 1)
+    return n if limits.max_controls >= n else most_links(block.pairs, int(limits.max_controls), 1)
 
 
 def _conflicts(blocks: list[Block], design: Design) -> Iterator[str]:
     limits = limits_of(design)
     least = f"ratio={design.ratio}" if design.ratio else f"min_controls={design.min_controls}"
     most = f"ratio={design.ratio}" if design.ratio else f"max_controls={design.max_controls}"
-    for block in blocks:
+    for block in blocks if limits.every_treated else ():
         m, n = block.pairs.shape
         where = f"The block {block.name} has" if block.name else "There are"
         counts = f"{where} {_count(m, 'treated row')} and {_count(n, 'control')} to match"
         needed = m * limits.min_controls
         served = needed
         if limits.max_treated < needed:
-            served = block.pairs.most(min(limits.min_controls, n + 1), int(limits.max_treated))
+            served = most_links(block.pairs, min(limits.min_controls, n + 1), int(limits.max_treated))
         if served < needed and (design.ratio or design.min_controls > 1):
             supply = "" if served == n else f", of which the permitted pairs supply {served:,}"
             yield f"{counts}, and `{least}` needs {_count(needed, 'control')}{supply}."
@@ -63,10 +74,12 @@ def _conflicts(blocks: list[Block], design: Design) -> Iterator[str]:
     m, n = (sum(block.pairs.shape[arm] for block in blocks) for arm in (0, 1))
     counts = f"There are {_count(m, 'treated row')} and {_count(n, 'control')} to match"
     usable, fewest = sum(_usable(block, limits) for block in blocks), _fewest(blocks, limits)
-    if limits.n_controls > usable:
+    if design.n_treated and design.n_treated > usable:
+        yield f"{counts}, and they form at most {_count(usable, 'pair')}, not `n_treated={design.n_treated}`."
+    elif limits.n_controls > usable:
         cause = f"`{most}` has room for {usable:,}, which is" if usable < n else "that is"
         yield f"{counts}, and {cause} fewer than `n_controls={limits.n_controls}`."
-    elif limits.n_controls < fewest:
+    elif limits.every_treated and limits.n_controls < fewest:
         yield f"{counts}, and the design needs at least {fewest:,}, above `n_controls={limits.n_controls}`."
 
 
@@ -81,9 +94,13 @@ def _remedy(problem: Problem) -> str:
     m, n = (sum(block.pairs.shape[arm] for block in blocks) for arm in (0, 1))
 
     def works(**change: Any) -> bool:
-        changed = replace(design, **change)
+        try:
+            changed = replace(design, **change)
+        except SimsensError:  # the fields do not combine
+            return False
         # Fewer controls than treated rows may need an integer program, so that is never promised.
         sure = changed.n_controls is None or changed.n_controls >= min(m, room(changed))
+        sure = sure or (changed.drop_treated and limits_of(changed).max_treated == 1)
         return sure and not any(_conflicts(blocks, changed))
 
     def room(changed: Design) -> int:
@@ -96,6 +113,11 @@ def _remedy(problem: Problem) -> str:
         at = bisect.bisect_left(values, True, key=lambda value: works(**{name: value}, **others))
         return {name: values[at], **others}
 
+    if design.n_treated:
+        return (
+            f"It would work with `n_treated={most_pairs(blocks)}`, which `drop_treated=True` in its place "
+            "finds by itself."
+        )
     nearest = min(room(design), max(design.n_controls or n, m * limits_of(design).min_controls))
     lowest = min(design.ratio or 1, design.min_controls)
     changes = [
@@ -108,7 +130,7 @@ def _remedy(problem: Problem) -> str:
     if design.strict_caliper and (design.n_controls or m) >= m:
         soft = replace(problem, design=replace(design, strict_caliper=False))
         changes.append(None if any(_conflicts(soft.blocks, soft.design)) else {"strict_caliper": False})
-    if not any(changes):
+    if not any(changes) and not design.fine_balance:
         # No one field is enough: lift the limits, then keep each that can stay or come close.
         free = {
             "ratio": None,
@@ -122,5 +144,14 @@ def _remedy(problem: Problem) -> str:
                 others = {key: value for key, value in free.items() if key != name}
                 free = first(name, range(given, max(given, top) + 1), **others) or free
         changes = [{name: value for name, value in free.items() if value != getattr(design, name)}]
+    # Dropping rows changes whom the effect is about, so it comes last, and with as little else as it needs.
+    needs: list[dict[str, Any]] = [{}, {"min_controls": 1}, {"ratio": 1, "min_controls": 1}]
+    needs += [{**need, "n_controls": None} for need in needs if design.fine_balance]
+    for need in needs if not design.drop_treated else ():
+        if works(**need, drop_treated=True):
+            changed = {name: value for name, value in need.items() if value != getattr(design, name)}
+            changes.append({**changed, "drop_treated": True})
+            break
     spelt = (" with ".join(f"`{k}={v}`" for k, v in change.items()) for change in changes if change)
-    return f"It would work with {', or with '.join(spelt)}."
+    wider = " Wider `calipers` may do as well." if design.calipers else ""
+    return f"It would work with {', or with '.join(spelt) or '`n_controls=None`'}.{wider}"

@@ -20,15 +20,28 @@ _LARGEST_COST = 1e7
 _TOLERANCE = 1e-7  # HiGHS's, on each cost; on the total it is ten times this
 
 
+def too_hard(m: int, limits: Limits, natural: int) -> SimsensError:
+    """The error for a problem of `m` treated rows that is too large."""
+    return SimsensError(
+        f"`n_controls={limits.n_controls}` makes {m:,} treated rows share fewer controls than the "
+        f"{natural:,} that they would choose. Picking those is the k-median problem, which is too hard to "
+        f"solve exactly at this size. It would work with `n_controls={natural}`."
+    )
+
+
+def too_few(m: int, limits: Limits, natural: int) -> InfeasibleError:
+    """The error for controls too few to serve `m` treated rows."""
+    return InfeasibleError(
+        f"No matching meets the design. The permitted pairs do not let `n_controls={limits.n_controls}` "
+        f"serve all {m:,} treated rows. It would work with `n_controls={natural}`, or with "
+        "`drop_treated=True`."
+    )
+
+
 def solve_with_few_controls(pairs: Pairs, limits: Limits, natural: int) -> Solution:
     """Use exactly `n_controls`, where the best matching that uses at least so many takes `natural`."""
     m, n = pairs.shape
-    remedy = f"It would work with `n_controls={natural}`."
-    too_large = SimsensError(
-        f"`n_controls={limits.n_controls}` makes {m:,} treated rows share fewer controls than the "
-        f"{natural:,} that they would choose. Picking those is the k-median problem, which is too hard to "
-        f"solve exactly at this size. {remedy}"
-    )
+    too_large = too_hard(m, limits, natural)
     if m * n > _MAX_PAIRS:
         raise too_large
     distances = pairs.dense()
@@ -37,10 +50,7 @@ def solve_with_few_controls(pairs: Pairs, limits: Limits, natural: int) -> Solut
         scale = max(distances[i, j].max(), TINY) / _LARGEST_COST
         found = _integer_program(distances / scale, limits)
         if found.status == 2:
-            raise InfeasibleError(
-                "No matching meets the design. The permitted pairs do not let "
-                f"`n_controls={limits.n_controls}` serve all {m:,} treated rows. {remedy}"
-            )
+            raise too_few(m, limits, natural)
         if found.status != 0:
             raise too_large
         chosen = found.x[: len(i)] > 0.5

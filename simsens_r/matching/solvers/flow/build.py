@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simsens_r.matching.distances.pairs import PENALTY, ListedPairs, Pairs, PointPairs
+from simsens_r.matching.constraints.plan import Side
+from simsens_r.matching.distances.pairs import PENALTY, ListedPairs, Pairs, PointPairs, identical
 from simsens_r.matching.solvers.flow.network import FAR, LEAF, LISTED, NODE, SPACE, STATE, STEEP, Network
 from simsens_r.runtime.arrays import FloatArray, IntArray
 
@@ -20,10 +21,11 @@ _CALIPER_WEIGHT = 0.4  # in choosing where to split the tree, a caliper counts a
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """The network, and for each arm the node of each of its rows."""
+    """The network, the node of each row of each arm, and the node of each side node."""
 
     net: Network
     rows: tuple[IntArray, IntArray]
+    side: IntArray
 
     @cached_property
     def by_score(self) -> list[IntArray]:
@@ -35,16 +37,20 @@ class Graph:
         ]
 
 
-def build(pairs: Pairs, max_links: int) -> Graph:
-    """A network in which every node is still absent."""
-    rows, first, fields = _from_points(pairs) if isinstance(pairs, PointPairs) else _from_matrix(pairs)
-    size = first[2] + 1
+def build(pairs: Pairs, max_links: int, side: Side, kinds: IntArray | None = None) -> Graph:
+    """A network in which every node is still absent. Rows of different `kinds` are never one node."""
+    rows, first, fields = _from_points(pairs, kinds) if isinstance(pairs, PointPairs) else _from_matrix(pairs)
+    size = first[2] + len(side.treated)
+    first = np.append(first, size - side.treated.sum())
+    extra = first[2] + np.argsort(np.argsort(side.treated, kind="stable"))
+    ends = np.concatenate([*rows, extra])[side.arcs]
+    arcs = np.unique(np.r_[ends[:, 0] * size + ends[:, 1], ends[:, 1] * size + ends[:, 0]])
     nodes = np.zeros(size, NODE)
     nodes["slot"] = -1
     for arm in rows:
         present = pd.unique(arm)
         nodes["rank"][present] = np.arange(len(present))
-    nodes["rank"][-1] = size
+    nodes["rank"][extra] = size + np.arange(len(extra))
     n_cells, _, n_axes = fields["boxes"].shape
     net = Network(
         nodes=nodes,
@@ -53,6 +59,8 @@ def build(pairs: Pairs, max_links: int) -> Graph:
         near_cost=np.empty((size, LISTED)),
         links=np.empty((max_links, 7), np.int64),
         first=first,
+        side_starts=arcs.searchsorted(np.arange(size + 1) * size),
+        side_partners=arcs % size,
         tops=np.full((n_cells, 4), -2 * FAR),
         open_tops=np.empty((n_cells, 4)),
         opened=np.zeros(n_cells, np.int64),
@@ -69,7 +77,7 @@ def build(pairs: Pairs, max_links: int) -> Graph:
         values=np.empty(LISTED),
         **fields,
     )
-    return Graph(net, (rows[0], rows[1]))
+    return Graph(net, (rows[0], rows[1]), extra)
 
 
 def _step(distances: FloatArray) -> float:
@@ -82,7 +90,8 @@ def _step(distances: FloatArray) -> float:
 def _from_matrix(pairs: ListedPairs) -> tuple[list[IntArray], IntArray, dict[str, Any]]:
     (m, n), forward, backward = pairs.shape, pairs.matrix, pairs.transposed().matrix
     # Most entries may be a huge stand-in for "forbidden", so the least in each row has a say as well.
-    least = np.minimum.reduceat(np.where(forward.data > 0, forward.data, np.inf), forward.indptr[:-1])
+    starts = forward.indptr[:-1][np.diff(forward.indptr) > 0]
+    least = np.minimum.reduceat(np.where(forward.data > 0, forward.data, np.inf), starts)
     least = np.sort(least[np.isfinite(least)])
     unit = _step(32 * least[: len(least) // 2 + 1])
     costs = np.concatenate([forward.data, backward.data])
@@ -92,6 +101,8 @@ def _from_matrix(pairs: ListedPairs) -> tuple[list[IntArray], IntArray, dict[str
     costs *= unit
     fields = {
         "points": np.empty((0, SPACE, LEAF)),
+        "first_span": SPACE,
+        "first_key": SPACE,
         "root": np.zeros(2, np.int64),
         "n_leaves": np.zeros(2, np.int64),
         "boxes": np.empty((0, 2, SPACE)),
@@ -105,20 +116,28 @@ def _from_matrix(pairs: ListedPairs) -> tuple[list[IntArray], IntArray, dict[str
     return [np.arange(m), m + np.arange(n)], np.array([0, m, m + n]), fields
 
 
-def _from_points(pairs: PointPairs) -> tuple[list[IntArray], IntArray, dict[str, Any]]:
+def _from_points(
+    pairs: PointPairs, kinds: IntArray | None
+) -> tuple[list[IntArray], IntArray, dict[str, Any]]:
     table, scales, width, unit = _table(pairs)
     rows, leaves, boxes, first = [], [], [], [0]
-    for part in np.split(table, [pairs.shape[0]]):
-        kinds = _identical(part)
-        distinct = np.empty((kinds.max() + 1, part.shape[1]))
-        distinct[kinds] = part
+    for arm in (slice(pairs.shape[0]), slice(pairs.shape[0], None)):
+        part = table[arm]
+        codes = identical(part)
+        if kinds is not None:
+            codes = identical(np.column_stack([codes, kinds[arm]]))
+        distinct = np.empty((codes.max() + 1, part.shape[1]))
+        distinct[codes] = part
         order = _tree_order(distinct * scales)
-        rows.append(first[-1] + np.argsort(order)[kinds])
+        rows.append(first[-1] + np.argsort(order)[codes])
         padded = distinct[np.r_[order, np.full(-len(order) % LEAF, order[-1])]]
         leaves.append(padded.reshape(-1, LEAF, part.shape[1]).transpose(0, 2, 1))
         boxes.append(_boxes(leaves[-1]))
         first.append(first[-1] + len(padded))
+    first_key = table.shape[1] - pairs.treated.keys.shape[1]
     fields = {
+        "first_span": first_key - pairs.treated.spans.shape[1],
+        "first_key": first_key,
         "points": np.ascontiguousarray(np.concatenate(leaves)),
         "root": np.array([0, len(boxes[0])]),
         "n_leaves": np.array([len(cells) // 2 for cells in boxes]),
@@ -151,18 +170,10 @@ def _table(pairs: PointPairs) -> tuple[FloatArray, FloatArray, float, float]:
     scales = np.ones(SPACE + x.shape[1])
     scales[:SPACE] = 1, caliper / max(width, 10), caliper / max(pairs.reach, 1e-3)
     line, steep = (np.rint(values / unit) * unit for values in (line, steep))
-    return np.column_stack([line, steep, gate, x]), scales, float(np.rint(width / unit) * unit), unit
-
-
-def _identical(table: FloatArray) -> IntArray:
-    """A code for each row, equal where the rows are equal."""
-    codes = np.zeros(len(table), np.int64)
-    for column in table.T[::-1]:
-        found, values = pd.factorize(column)
-        codes, distinct = pd.factorize(codes * len(values) + found)
-        if len(distinct) == len(table):
-            break
-    return codes
+    spans, keys = np.r_[a.spans, b.spans], np.r_[a.keys, b.keys]
+    scales = np.r_[scales, np.full(spans.shape[1], caliper), np.full(keys.shape[1], caliper / 1e-3)]
+    table = np.column_stack([line, steep, gate, x, spans, keys])
+    return table, scales, float(np.rint(width / unit) * unit), unit
 
 
 def _tree_order(points: FloatArray) -> IntArray:

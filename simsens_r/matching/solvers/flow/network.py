@@ -48,12 +48,12 @@ END, NEXT, PREVIOUS, FLOW = 0, 2, 4, 6
 
 
 class Network(NamedTuple):
-    """Treated nodes, then controls, each arm in its tree's order; and last a treated node for `n_controls`.
+    """Treated nodes, then controls, each arm in its tree's order; then the side nodes, which are no rows.
 
-    That last node, the spare, takes at no cost the controls that may be left out. Any other pair costs
-    `bonus` plus its listed distance, or else plus the Euclidean distance over the SPACE coordinates and
-    the larger of |difference in LINE| and |difference in STEEP| - `width`. Costs are multiples of `unit`, so
-    that sums are exact and ties are true ties.
+    Side nodes that count as controls come first, and then those that count as treated. A side node's arcs
+    are listed, and cost nothing. Any other pair costs `bonus` plus its listed distance, or else plus the
+    Euclidean distance over the SPACE coordinates and the larger of |difference in LINE| and |difference in
+    STEEP| - `width`. Costs are multiples of `unit`, so that sums are exact and ties are true ties.
     """
 
     nodes: Any
@@ -61,8 +61,10 @@ class Network(NamedTuple):
     near: Any  # [node, LISTED]: its short list, ending at the first -1
     near_cost: Any
     links: Any
-    first: Any  # [arm]: its first node; first[2] is the spare
+    first: Any  # [arm]: its first node; the side nodes start at first[2] and first[3]
     points: Any  # [leaf, coordinate, LEAF]
+    first_span: int  # the coordinates after the Euclidean ones: spans, and then no keys or two
+    first_key: int
     root: Any  # [arm]: cell c of its tree is at root + c, with c = 1 at the top and children 2c and 2c + 1
     n_leaves: Any  # [arm]: a power of two, or 0 where the distances are listed
     boxes: Any  # [cell, least or greatest, coordinate]
@@ -72,6 +74,8 @@ class Network(NamedTuple):
     starts: Any  # the listed distances, as compressed sparse rows
     partners: Any
     costs: Any
+    side_starts: Any  # the side nodes' arcs, from either end, in the same form
+    side_partners: Any
     width: float
     reach: float
     unit: float

@@ -63,12 +63,21 @@ def _least(net: Network, cell: int, length: float) -> float:
     boxes, query = net.boxes, net.query
     if max(boxes[cell, 0, GATE] - query[GATE], query[GATE] - boxes[cell, 1, GATE]) > net.reach:
         return FAR
+    if net.first_span < len(query):
+        keys = 0
+        for k in range(net.first_span, len(query)):
+            gap = _larger(boxes[cell, 0, k] - query[k], query[k] - boxes[cell, 1, k])
+            if k < net.first_key and gap > 1:
+                return FAR
+            keys += k >= net.first_key and gap > 0
+        if keys == 2:
+            return FAR
     squares = 0.0
-    for k in range(SPACE, len(query)):
+    for k in range(SPACE, net.first_span):
         gap = _larger(_larger(boxes[cell, 0, k] - query[k], query[k] - boxes[cell, 1, k]), 0.0)
         squares += gap * gap
     # A unit of slack covers the rounding, and keeps ties in view, so that the tree's shape settles none.
-    base = net.bonus + (math.sqrt(squares) - net.unit if len(query) > SPACE else 0.0)
+    base = net.bonus + (math.sqrt(squares) - net.unit if net.first_span > SPACE else 0.0)
     line, steep, tops = query[LINE], query[STEEP], net.open_tops
     if length < FAR and net.opened[cell] == net.state[0].search:
         tilted = max(steep - tops[cell, 2], -steep - tops[cell, 3]) - net.width
@@ -89,7 +98,7 @@ def _sift(net: Network, leaf: int, limit: float) -> bool:
     price = net.price[leaf * LEAF : (leaf + 1) * LEAF]
     for k in range(LEAF):
         squares[k] = 0.0
-    for axis in range(SPACE, len(query)):
+    for axis in range(SPACE, net.first_span):
         own = query[axis]
         for k in range(len(squares)):
             gap = points[axis, k] - own
@@ -101,7 +110,19 @@ def _sift(net: Network, leaf: int, limit: float) -> bool:
         )
         marks[k] = mark = (squares[k] <= room * abs(room)) & (abs(points[GATE, k] - gate) <= net.reach)
         found += mark
-    return found > 0
+    if not found:
+        return False
+    for axis in range(net.first_span, net.first_key):
+        own = query[axis]
+        for k in range(len(marks)):
+            marks[k] = marks[k] & (abs(points[axis, k] - own) <= 1)
+    key = net.first_key
+    if key < len(query):
+        own = query[key]
+        other = query[key + 1]
+        for k in range(len(marks)):
+            marks[k] = marks[k] & ((points[key, k] == own) | (points[key + 1, k] == other))
+    return True
 
 
 @small_kernel

@@ -55,7 +55,7 @@ def _relax_list(net: Network, at: int) -> None:
 @kernel
 def _settle(net: Network, at: int, distance: float, link: int) -> None:
     """Reach a node of the source's arm. The path may end here if the node can do with a link fewer."""
-    node, state, spare = net.nodes[at], net.state[0], net.first[2]
+    node, state = net.nodes[at], net.state[0]
     node.reached, node.distance, node.back = state.search, distance, link
     net.settled[state.n_settled] = at
     state.n_settled += 1
@@ -64,16 +64,16 @@ def _settle(net: Network, at: int, distance: float, link: int) -> None:
         offer_end(net, at, distance - net.price[at], node.rank + LATER)
         if state.best <= distance:
             return
-    if at >= net.first[1] and net.nodes[spare].upper:
-        for partner in range(net.first[1], spare) if at == spare else range(spare, spare + 1):
-            relax(net, at, partner, 0.0)
-    if at != spare:
+    if len(net.side_partners):
+        for k in range(net.side_starts[at], net.side_starts[at + 1]):
+            relax(net, at, net.side_partners[k], 0.0)
+    if at < net.first[2]:
         _relax_list(net, at)
 
 
 @small_kernel
 def _arm(net: Network, at: int) -> int:
-    return 1 if net.first[1] <= at < net.first[2] else 0
+    return 1 if net.first[1] <= at < net.first[3] else 0
 
 
 @inlined
@@ -113,7 +113,7 @@ def _search(net: Network, source: int) -> bool:
         net.price[state.end] = 0.0  # exactly, even where sums have outgrown the exact range
     for k in range(state.n_settled if net.n_leaves[1 - arm] else 0):
         at = net.settled[k]
-        if _arm(net, at) != arm and at != net.first[2]:
+        if _arm(net, at) != arm and at < net.first[2]:
             cell = net.root[1 - arm] + net.n_leaves[1 - arm] + (at - net.first[1 - arm]) // LEAF
             if net.opened[cell] != -state.search:
                 net.opened[cell] = -state.search

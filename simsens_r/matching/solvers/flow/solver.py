@@ -9,6 +9,7 @@ import numpy as np
 from numba.core import event
 
 from simsens_r.errors import SimsensError
+from simsens_r.matching.constraints.plan import Plan, Side
 from simsens_r.matching.design import Limits
 from simsens_r.matching.distances.pairs import Pairs
 from simsens_r.matching.solvers.flow.build import ROUNDING, Graph, build
@@ -85,21 +86,39 @@ def solve(pairs: Pairs, limits: Limits) -> Solution:
     m, n = pairs.shape
     samples = _samples(m, n, limits)
     steps = 2 * sum(sample.m + sample.n for sample in samples) + min(m, n)
-    graph = build(pairs, m * limits.min_controls + 2 * n + 2)
-    if not advance.signatures:  # type: ignore[attr-defined]
-        with event.install_listener("numba:compile", _CompileNotice()):
-            advance(graph.net, START, np.empty(0, np.int64), 0, _NO_VALUES)
+    # The one side node, the spare, takes the controls that `n_controls` leaves out.
+    spared = m + np.arange(n if limits.n_controls else 0)
+    spare = Side(np.array([True]), np.column_stack([np.full(len(spared), m + n), spared]))
+    graph = _compiled(build(pairs, m * limits.min_controls + 2 * n + 2, spare))
     with progress("Matching", steps) as report:
         run = _Run(graph, report)
         for sample in samples:
             run.admit(sample, warm=sample is not samples[0])
             served = run.serve_arms(sample) and run.serve_spare(sample)
-        if not served:
-            raise SimsensError(
-                "The distances span too many orders of magnitude to be added accurately. To forbid a pair, "
-                "give infinity and not a huge number."
-            )
-        return Solution(*run.links(limits), run.lower_bound())
+        return run.solution(served, limits)
+
+
+def solve_plan(plan: Plan, limits: Limits) -> Solution:
+    """Solve a feasible plan that has no aim left but the distance. `limits` are the design's own."""
+    m, n = plan.pairs.shape
+    most_links = int(plan.lower[: m + n].sum()) + m + n + 2 * len(plan.side.treated) + 2
+    graph = _compiled(build(plan.pairs, most_links, plan.side, plan.kinds()))
+    net, at = graph.net, np.concatenate([*graph.rows, graph.side])
+    net.nodes["lower"], net.nodes["upper"] = (
+        np.bincount(at, bound, len(net.nodes)) for bound in (plan.lower, plan.upper)
+    )
+    net.nodes["link"], net.state["free_link"], net.price[at] = -1, -1, 0
+    with progress("Matching", 2 * (m + n) + min(m, n)) as report:
+        run = _Run(graph, report)
+        served = run.serve(0) and run.serve(1) and run.serve_side(1) and run.serve_side(0)
+        return run.solution(served, limits)
+
+
+def _compiled(graph: Graph) -> Graph:
+    if not advance.signatures:  # type: ignore[attr-defined]
+        with event.install_listener("numba:compile", _CompileNotice()):
+            advance(graph.net, START, np.empty(0, np.int64), 0, _NO_VALUES)
+    return graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +152,13 @@ class _Run:
     def _offers(self, arm: int, nodes: IntArray, most: FloatArray, steps: int = 0) -> FloatArray:
         """The highest price that each of `nodes` could have, up to `most`, given the other arm's prices."""
         self._start(arm)
-        offers = np.minimum(most, -self.graph.net.price[-1] if arm else FAR / 4)
+        offers = most.copy()
         self._work(PRICE, nodes, offers, steps)
         return offers
+
+    def _ceiling(self, arm: int) -> float:
+        """The highest price that the spare allows in an arm."""
+        return min(-self.graph.net.price[-1] if arm else FAR, FAR / 4)
 
     def admit(self, sample: _Sample, *, warm: bool) -> None:
         """Start again with a sample of the rows, and if `warm`, with prices to suit.
@@ -152,10 +175,14 @@ class _Run:
         arms = [np.flatnonzero(count) for count in counts]
         bounded = (limits.max_controls < n, limits.max_treated < m)
         start = [
-            self._offers(arm, at, np.zeros(len(at))) if warm and bounded[arm] else 0.0
+            self._offers(arm, at, np.full(len(at), min(0.0, self._ceiling(arm))))
+            if warm and bounded[arm]
+            else 0.0
             for arm, at in enumerate(arms)
         ]
-        nodes["lower"] = counts[0] * limits.min_controls + counts[1] * limits.every_control
+        nodes["lower"] = (
+            counts[0] * limits.min_controls * limits.every_treated + counts[1] * limits.every_control
+        )
         nodes["upper"] = counts[0] * min(limits.max_controls, n + 1) + counts[1] * min(
             limits.max_treated, m + 1
         )
@@ -170,7 +197,9 @@ class _Run:
         second = 1 - sample.first_arm
         if warm and (second == 0 or limits.every_control):
             at = arms[second]
-            offers = self._offers(second, at, np.where(price[at] < 0, price[at], FAR / 4))
+            offers = self._offers(
+                second, at, np.minimum(np.where(price[at] < 0, price[at], FAR), self._ceiling(second))
+            )
             price[at] = np.where(offers < FAR / 4, offers, 0)
 
     def serve_arms(self, sample: _Sample) -> bool:
@@ -207,8 +236,24 @@ class _Run:
             quiet.admit(sample, warm=True)
             if not quiet.serve_arms(sample):
                 return False
-        self._start(0)
-        return self._work(SERVE, np.array([spare]))
+        return self.serve_side(0)
+
+    def serve_side(self, arm: int) -> bool:
+        """Give the side nodes of an arm the links that they lack."""
+        net = self.graph.net
+        self._start(arm)
+        return self._work(
+            SERVE, np.arange(*net.first[2:]) if arm else np.arange(net.first[3], len(net.nodes))
+        )
+
+    def solution(self, served: bool, limits: Limits) -> Solution:
+        """The links and their proof, once every node is `served`."""
+        if not served:
+            raise SimsensError(
+                "The distances span too many orders of magnitude to be added accurately. To forbid a pair, "
+                "give infinity and not a huge number."
+            )
+        return Solution(*self.links(limits), self.lower_bound())
 
     def lower_bound(self) -> float:
         """Price every pair afresh, and turn the prices into a bound on any matching's total by duality."""
@@ -216,19 +261,20 @@ class _Run:
         arm = int(n < m)
         at = self._present(arm)
         violation = (net.price[at] - self._offers(arm, at, net.price[at], min(m, n))).max()
-        if net.nodes["upper"][-1]:
-            violation = max(violation, net.price[self._present(1)].max() + net.price[-1])
+        ends = np.repeat(net.price, np.diff(net.side_starts)) + net.price[net.side_partners]
+        aside = ends.max(initial=0) * net.nodes["upper"][net.first[2] :].sum()
         at = np.flatnonzero(net.nodes["upper"])
         price = net.price[at]
         terms = price * np.where(price > 0, net.nodes["lower"][at], net.nodes["upper"][at])
         dual = terms.sum() - _SUM_ERROR * np.abs(terms).sum()
-        return max(float(dual - (m + n) * (violation + net.bonus + ROUNDING * net.unit)), 0.0)
+        return max(float(dual - aside - (m + n) * (violation + net.bonus + ROUNDING * net.unit)), 0.0)
 
     def links(self, limits: Limits) -> tuple[IntArray, IntArray]:
         """Deal each node's links out to its rows in turn. With none needless, they form stars."""
         net = self.graph.net
         links = net.links[: net.state["n_links"][0]]
-        links = _needed(links[links[:, END] != len(net.nodes) - 1], net.nodes["degree"] - net.nodes["lower"])
+        links = links[(links[:, END : END + 2] < net.first[2]).all(axis=1)]
+        links = _needed(links, net.nodes["degree"] - net.nodes["lower"])
         dealt = []
         for arm, rows in enumerate(self.graph.rows):
             ends = np.repeat(links[:, END + arm], links[:, FLOW])
