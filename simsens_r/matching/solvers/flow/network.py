@@ -1,18 +1,23 @@
 """The arrays that the compiled kernels work on."""
 
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
+from simsens_r.runtime.compiled import compiled
+
 LEAF = 64  # nodes in a leaf of the tree
 LISTED = 8  # partners on a node's short list
 FAR = 1e200  # stands for infinity without making NaN; a node that is absent has the price -FAR
 LINE, STEEP, GATE, SPACE = range(4)  # a point's coordinates; those of the Euclidean part start at SPACE
+
+# numba caches all the kernels with the one that Python calls, and watches that one's file alone. But it keeps
+# a copy for each type of argument, so a checksum of this folder goes into a type, as a field of STATE.
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 NODE = np.dtype(
     [
@@ -41,6 +46,7 @@ STATE = np.dtype(
         ("free_link", "i8"),
         ("n_links", "i8"),
         ("work", "i8"),
+        (f"sources_{_SOURCES:08x}", "i8"),
     ]
 )
 # The columns of `Network.links`. The first three come twice: for the treated end, then the control's.
@@ -92,24 +98,14 @@ class Network(NamedTuple):
     values: Any
 
 
-# The kernels allocate nothing, and so need no reference counts. Only one is called from Python.
-_KERNEL_FILES = ("network.py", "heap.py", "scan.py")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-kernel: Any = numba.njit(**_INNER)
-small_kernel: Any = numba.njit(forceinline=True, **_INNER)
+# The kernels allocate nothing, and run two to three times as fast without reference counts. numba does not
+# document the options for that, so each is given only to a version that has it.
+_KNOWN = getattr(getattr(numba.njit(lambda: 0), "targetdescr", None), "options", None)
+_LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_INNER: dict[str, Any] = {name: value for name, value in _LEAN.items() if hasattr(_KNOWN, name)}
+_OUTER = {name: value for name, value in _INNER.items() if name != "no_cpython_wrapper"}
+kernel: Any = numba.njit(error_model="numpy", **_INNER)
+small_kernel: Any = numba.njit(error_model="numpy", forceinline=True, **_INNER)
 # numba compiles a callee over again within each of its callers, so the layers above a large one are merged.
-inlined: Any = numba.njit(inline="always", **_INNER)
-
-
-def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile the kernel that Python calls, and keep the result on disk if there is a folder for it."""
-    # The cache holds every kernel, but numba checks only this one's file, so the name carries the others'.
-    sources = b"".join(
-        path.read_bytes() for path in map(Path(__file__).with_name, _KERNEL_FILES) if path.exists()
-    )
-    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):
-        compiled.enable_caching()
-    return compiled
+inlined: Any = numba.njit(error_model="numpy", inline="always", **_INNER)
+entry_point: Any = partial(compiled, **_OUTER)  # for the kernels that Python calls
