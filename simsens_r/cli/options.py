@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import inspect
 import math
+import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,6 +87,23 @@ class Matcher:
     max_treated: Annotated[int | None, _design_option("The most treated rows for a control.")] = None
     n_controls: Annotated[int | None, _design_option("How many controls to use in all.")] = None
     ratio: Annotated[int | None, _design_option("Exactly this many controls each; 1 gives pairs.")] = None
+    drop_treated: Annotated[
+        bool | None, _design_option("Match as many treated rows as can be, and leave out the rest.")
+    ] = None
+    n_treated: Annotated[int | None, _design_option("With --ratio 1, the number of pairs.")] = None
+    calipers: Annotated[
+        list[str] | None,
+        _design_option("The most by which a column may differ. Repeat for more.", metavar="COLUMN=WIDTH"),
+    ] = None
+    near_exact: Annotated[
+        list[str] | None, _design_option("Columns on which to agree wherever possible.", metavar="A,B")
+    ] = None
+    fine_balance: Annotated[
+        list[str] | None,
+        _design_option(
+            "With --ratio, columns to balance in count. Repeat to split the cells.", metavar="A,B"
+        ),
+    ] = None
     seed: Annotated[int, _design_option("Settles ties and bootstrap draws; 0 by default.")] = 0
     jobs: Annotated[int, _design_option("Workers; 1 by default, or -1 for all.")] = 1
 
@@ -104,11 +122,29 @@ class Matcher:
     def _design(self, frame: pd.DataFrame) -> Design | None:
         chosen = {field.name: getattr(self, field.name) for field in dataclasses.fields(Design)}
         chosen = {name: value for name, value in chosen.items() if value is not None}
-        if self.exact:
-            chosen["exact"] = column_names(self.exact, frame)
+        for name in {"exact", "near_exact"} & set(chosen):
+            chosen[name] = column_names(chosen[name], frame)
+        if self.calipers:
+            chosen["calipers"] = _widths(self.calipers)
+        if self.fine_balance:
+            chosen["fine_balance"] = [column_names([level], frame) for level in self.fine_balance]
         if self.caliper is not None:
             chosen["caliper"] = None if self.caliper.lower() == "none" else _number("caliper", self.caliper)
         return Design(**chosen) if chosen else None
+
+
+def _widths(given: Iterable[str]) -> dict[str, float]:
+    """What `--calipers` says. A column's name may itself hold an equals sign or a comma."""
+    widths: dict[str, float] = {}
+    for text in given:
+        for part in re.split(r"(?<=[\d.]),(?=[^,]*=)", text) if text.count("=") > 1 else [text]:
+            name, _, width = (piece.strip() for piece in part.rpartition("="))
+            if not name or name in widths:
+                raise SimsensError(
+                    f"`--calipers` is {text!r}. Give each column once with its width, as age=2."
+                )
+            widths[name] = _number("--calipers", width)
+    return widths
 
 
 def covariates_of(given: list[str] | None, frame: pd.DataFrame) -> str | list[str] | None:

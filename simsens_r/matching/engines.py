@@ -185,7 +185,7 @@ def _optmatch_near_exact(problem: Problem, design: Design, rows: list[IntArray])
 
 
 def _piling(problem: Problem, design: Design, codes: IntArray) -> list[str]:
-    """A warning if optmatch has settled ties by making a few large sets, where more even ones are as short."""
+    """A warning if optmatch has settled ties with a few large sets, where even ones are as short."""
     z, limits = problem.arms.z, limits_of(design)
     if limits.every_treated and design.ratio:
         return []

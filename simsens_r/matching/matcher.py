@@ -35,7 +35,6 @@ from simsens_r.runtime.arguments import Seed, generator, one_of, whole
 from simsens_r.runtime.arrays import FloatArray, IntArray
 from simsens_r.runtime.parallel import checked_jobs
 
-
 _NOT_NEEDED = "control not needed"
 
 

@@ -18,6 +18,7 @@ from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import find_column
 from simsens_r.files.output import PathLike, as_path, write_text
 from simsens_r.files.writing import write_table
+from simsens_r.matching.design import named_columns
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import matched_sample
 from simsens_r.rchecks.checks import quietly
@@ -190,7 +191,7 @@ def _columns_used(claims: Claims) -> pd.DataFrame:
     names = {parts.treatment.name, sens.outcome, sensitivity_parts(sens).sample.event_name}
     names.update(map(str, parts.covariates.sources if parts.covariates else ()))
     if (design := matching.design) is not None:
-        named = [*design.exact, *([design.propensity] if isinstance(design.propensity, str) else [])]
+        named = [*named_columns(design), *([design.propensity] if isinstance(design.propensity, str) else [])]
         names.update(str(find_column(frame, name, "Design")) for name in named)
     return frame.loc[:, [str(name) in names for name in frame.columns]]
 

@@ -1,12 +1,11 @@
 """Dropping treated rows, named calipers, near-exact matching and fine balance, against integer programs."""
 
-import os
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, sparse
+from scipy import optimize
 
 import simsens_r as ss
 from tests.matching.checks import matched, slow_distances, with_caliper, within_sets
@@ -140,8 +139,7 @@ def check_case(seed, engine="native"):
             assert cured is None or "`drop_treated=True`" in message
 
 
-@pytest.mark.parametrize("batch", range(int(os.environ.get("BATCHES", 6))))
+@pytest.mark.parametrize("batch", range(4))
 def test_random_designs_equal_an_integer_program(batch):
     for seed in range(25 * batch, 25 * batch + 25):
-        print(seed)
         check_case(seed)

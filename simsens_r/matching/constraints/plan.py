@@ -53,7 +53,7 @@ DROPPED, UNUSED, MISMATCH, IMBALANCE = range(1, 5)  # the ranks; each finer leve
 
 
 def plan_of(pairs: Pairs, limits: Limits, labels: IntArray | None, cells: list[IntArray]) -> Plan:
-    """The plan for `limits`, near-exact `labels` and nested `cells`, the last two with a code for each row."""
+    """The plan for `limits`, near-exact `labels` and nested `cells`, which have a code for each row."""
     m, n = pairs.shape
     treated, controls = np.arange(m), m + np.arange(n)
     most = [min(limits.max_controls, n + 1), min(limits.max_treated, m + 1)]

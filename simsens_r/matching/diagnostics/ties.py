@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simsens_r.matching.design import Design
+from simsens_r.matching.design import Design, named_columns
 from simsens_r.matching.diagnostics.balance import arm_counts
 from simsens_r.matching.diagnostics.repeats import alike
 from simsens_r.matching.parts import MatchingParts
@@ -18,7 +18,7 @@ def tie_notes(parts: MatchingParts, design: Design, eligible: BoolArray) -> list
     if not isinstance(design.distance, str):
         return []
     z, codes, covariates = parts.treatment.z, parts.assignment.codes, parts.covariates
-    names = list(design.exact)
+    names = named_columns(design)
     columns = [
         *([] if parts.logit is None else [parts.logit]),
         *([] if covariates is None else covariates.matrix.T),

@@ -92,7 +92,7 @@ class PointPairs:
         return np.vstack([np.column_stack([p.gate, p.spans, p.keys]) for p in (self.treated, self.controls)])
 
     def some(self, keys: IntArray, their_keys: IntArray, rng: np.random.Generator) -> IntArray:
-        """A few permitted pairs of equal keys, as two rows: one at least for each treated row that has any."""
+        """A few permitted pairs of equal keys, as two rows. A treated row that has any has one."""
         a, b = self.treated, self.controls
         gates = np.unique(b.gate)
         places = their_keys * (len(gates) + 1) + gates.searchsorted(b.gate)
@@ -192,7 +192,7 @@ class ListedPairs:
 
     def traits(self) -> FloatArray:
         m, n = self.shape
-        return np.arange(m + n)[:, None] * float(self.matrix.nnz < m * n)
+        return np.arange(m + n, dtype=float)[:, None] * (self.matrix.nnz < m * n)
 
     def some(self, keys: IntArray, their_keys: IntArray, rng: np.random.Generator) -> IntArray:
         equal = self.keyed(keys[:, None], their_keys[:, None]).matrix

@@ -8,6 +8,7 @@ can be in no better one. That proves the answer without listing every pair.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class _Program:
         codes = [np.unique(level, return_inverse=True)[1] for level in cells]
         sizes = [m, n, 1, n, *(level.max() + 1 for level in codes)]
         every, ends = sparse.eye_array(sum(sizes), format="csr"), np.cumsum([0, *sizes])
-        kept, links, mismatches, used, *gaps = (every[a:b] for a, b in zip(ends, ends[1:], strict=False))
+        kept, links, mismatches, used, *gaps = (every[a:b] for a, b in pairwise(ends))
         bounds = np.column_stack([np.zeros(ends[-1]), np.repeat([1, shared, m, 1, *[m] * len(codes)], sizes)])
         bounds[:m, 0] = limits.every_treated
         count, wanted = sparse.csr_array(used.sum(axis=0)[None]), np.array([float(limits.n_controls or n)])
@@ -91,7 +92,7 @@ class _Program:
     def least(
         self, listed: IntArray, aim: FloatArray, scale: float
     ) -> tuple[IntArray, IntArray, float] | None:
-        """Minimise `aim` plus `scale` times the distance. Return the pairs listed, those chosen, the value."""
+        """Minimise `aim` plus `scale` times the distance. Return the pairs listed and chosen, and that."""
         while True:
             relaxed = self._solved(listed, aim, scale, whole=False)
             if relaxed is None:

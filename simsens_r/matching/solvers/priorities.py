@@ -8,7 +8,7 @@ arcs. So the next aim, and at last the distance, is solved on those alone, and n
 Pairs of rows are never listed. A few are drawn whenever some cross from the reached nodes to the rest.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Narrowed:
 
 def narrowed(plan: Plan) -> Narrowed:
     """The matchings of a feasible plan that are best in each of its aims in turn."""
-    m, n = plan.pairs.shape
+    m = plan.pairs.shape[0]
     kinds = identical(np.column_stack([plan.pairs.traits(), plan.kinds()]))
     first = np.unique(kinds, return_index=True)[1]
     node = np.r_[kinds, len(first) + np.arange(len(plan.side.treated))]

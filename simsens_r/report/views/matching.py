@@ -1,7 +1,11 @@
 """What to say of a matching."""
 
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 
+from simsens_r.matching.design import Design, balanced_columns
 from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, listed, table_of
@@ -33,6 +37,8 @@ def design_sentence(matching: Matching) -> str:
     if design is None:
         return "The matched sets were given with the data."
     kind = "full" if design.ratio is None else "pair" if design.ratio == 1 else f"1:{design.ratio}"
+    if design.drop_treated and (design.ratio or 1) > 1:
+        kind = f"1:1 to {kind}"
     distance = _DISTANCES[design.distance] if isinstance(design.distance, str) else "the given distances"
     terms = []
     if design.caliper is not None and matching_parts(matching).logit is not None:
@@ -40,6 +46,7 @@ def design_sentence(matching: Matching) -> str:
         terms.append(f"a {strength} caliper of {given(design.caliper)} SD of the propensity score's logit")
     if design.exact:
         terms.append(f"exact agreement on {listed(map(names_of(matching).prose, design.exact))}")
+    terms += _named_terms(design, names_of(matching).prose)
     if design.min_controls > 1:
         terms.append(f"at least {design.min_controls} controls for a treated row")
     if design.max_controls is not None:
@@ -48,8 +55,25 @@ def design_sentence(matching: Matching) -> str:
         terms.append(f"at most {count(design.max_treated, 'treated row')} for a control")
     if design.n_controls is not None:
         terms.append(f"{count(design.n_controls, 'control')} in all")
+    if design.n_treated is not None:
+        terms.append(f"the best {count(design.n_treated, 'pair')} kept")
+    elif design.drop_treated:
+        terms.append("as many treated rows kept as could be matched")
     engine = " by R's optmatch" if matching.engine == "optmatch" else ""
     return f"Optimal {kind} matching{engine} on {distance}{', with ' + listed(terms) if terms else ''}."
+
+
+def _named_terms(design: Design, name: Callable[[Any], str]) -> list[str]:
+    terms = [
+        f"a caliper of {given(width)} on {name(column)}" for column, width in (design.calipers or {}).items()
+    ]
+    if design.near_exact:
+        terms.append(f"agreement wherever possible on {listed(map(name, design.near_exact))}")
+    if design.fine_balance:
+        first, *finer = (" × ".join(map(name, columns)) for columns in balanced_columns(design))
+        within = f" (and within that on {', then on '.join(finer)})" if finer else ""
+        terms.append(f"the nearest possible to fine balance on {first}{within}")
+    return terms
 
 
 def left_out_table(reasons: pd.Series) -> tuple[Table, ...]:

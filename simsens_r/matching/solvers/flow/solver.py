@@ -115,7 +115,7 @@ def solve_plan(plan: Plan, limits: Limits) -> Solution:
 
 
 def _compiled(graph: Graph) -> Graph:
-    if not advance.signatures:  # type: ignore[attr-defined]
+    if not advance.signatures:
         with event.install_listener("numba:compile", _CompileNotice()):
             advance(graph.net, START, np.empty(0, np.int64), 0, _NO_VALUES)
     return graph
@@ -253,9 +253,9 @@ class _Run:
                 "The distances span too many orders of magnitude to be added accurately. To forbid a pair, "
                 "give infinity and not a huge number."
             )
-        return Solution(*self.links(limits), self.lower_bound())
+        return Solution(*self.links(limits), self.lower_bound(limits))
 
-    def lower_bound(self) -> float:
+    def lower_bound(self, limits: Limits) -> float:
         """Price every pair afresh, and turn the prices into a bound on any matching's total by duality."""
         net, (m, n) = self.graph.net, map(len, self.graph.rows)
         arm = int(n < m)
@@ -267,7 +267,8 @@ class _Run:
         price = net.price[at]
         terms = price * np.where(price > 0, net.nodes["lower"][at], net.nodes["upper"][at])
         dual = terms.sum() - _SUM_ERROR * np.abs(terms).sum()
-        return max(float(dual - aside - (m + n) * (violation + net.bonus + ROUNDING * net.unit)), 0.0)
+        links = m + n if limits.every_treated or limits.max_treated > 1 else limits.n_controls or n
+        return max(float(dual - aside - links * (violation + net.bonus + ROUNDING * net.unit)), 0.0)
 
     def links(self, limits: Limits) -> tuple[IntArray, IntArray]:
         """Deal each node's links out to its rows in turn. With none needless, they form stars."""
