@@ -171,7 +171,7 @@ def test_the_paper_names_the_design_and_its_call_repeats_it():
         "wherever possible on ",
         "education (and within that on",
     ):
-        assert words in methods.paragraph
+        assert words in methods.paragraphs[0]
     assert sum(paper.startswith(("Pimentel", "Yang")) for paper in methods.references) == 2
     again = {}
     exec(call_of(study).code, again)

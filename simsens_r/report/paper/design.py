@@ -48,7 +48,13 @@ def _matching(matching: Matching) -> list[str]:
 
 
 def _sources(design: Design) -> list[str]:
-    return [*["Rosenbaum 1991"] * (design.ratio is None), "Hansen and Klopfer 2006"]
+    return [
+        *["Rosenbaum 1991"] * (design.ratio is None),
+        "Hansen and Klopfer 2006",
+        *["Rosenbaum 2012a"] * bool(design.drop_treated or design.n_treated),
+        *["Rosenbaum et al. 2007", "Yang et al. 2012"] * bool(design.fine_balance),
+        *["Pimentel et al. 2015"] * (len(design.fine_balance) > 1),
+    ]
 
 
 def _covariates(matching: Matching) -> list[str]:
