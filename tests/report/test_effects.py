@@ -28,8 +28,11 @@ def conclusion(effect):
             "odds ratio of sick for z (1 against 0), within matched",
         ),
         ({"outcome": TIMES}, "looks for more or earlier events"),
-        ({"outcome": TIMES, "horizon": 4}, "risk of event by time 4 (time) is"),
-        ({"outcome": TIMES, "horizon": 4, "measure": "rmst"}, "mean time free of event, up to time 4"),
+        ({"outcome": TIMES, "horizon": 4}, "risk of the event (event) by time 4 (time) is"),
+        (
+            {"outcome": TIMES, "horizon": 4, "measure": "rmst"},
+            "mean time free of the event (event), up to time 4",
+        ),
     ],
 )
 def test_the_conclusion_names_the_estimand_and_quotes_the_results_own_figures(options, words):

@@ -105,7 +105,13 @@ PAIRS, TRIPLES = in_sets([2] * 40, 1), in_sets([3] * 40, 1)
         (
             three_outcomes(),
             {"covariates": ["a", "b"], "outcome": SURVIVAL},
-            ["hazard ratio of event", "log-rank", "O'Brien", "test alone", "estimator of the hazard ratio"],
+            [
+                "hazard ratio of the event",
+                "log-rank",
+                "O'Brien",
+                "test alone",
+                "estimator of the hazard ratio",
+            ],
             ["Kaplan", "inverting", "E-value", "ATT"],
         ),
         (
@@ -118,7 +124,7 @@ PAIRS, TRIPLES = in_sets([2] * 40, 1), in_sets([3] * 40, 1)
                 "test": "prentice_wilcoxon",
             },
             [
-                "time free of event up to time 1 (time)",
+                "time free of the event (event) up to time 1 (time)",
                 "nothing but the arm",
                 "extended to the Prentice-Wilcoxon test",
             ],

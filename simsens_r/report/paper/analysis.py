@@ -111,7 +111,7 @@ def _adjustment(study: Study, adjustment: Adjustment) -> list[str]:
     if analysis.sample.kind is Kind.CENSORED:
         return [*sentences, "That regression adjusts the test alone, and not the estimate."]
     if not study.effect.adjusted:
-        return [*sentences, "The odds ratio was not adjusted."]
+        return [*sentences, f"The {words_of(study.effect).measure} was not adjusted."]
     if analysis.sample.kind is Kind.EVENT:
         return [*sentences, "The estimate was corrected for the imbalance in risk that the fit predicts."]
     return [*sentences, "The effect was estimated from the outcome less its fitted value without treatment."]

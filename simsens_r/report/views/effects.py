@@ -52,11 +52,12 @@ def words_of(effect: Effect, *, short: bool = False) -> Words:
     analysis, arms = effect_parts(effect), matching_parts(effect.matching).treatment
     sample, names = analysis.sample, names_of(effect.matching)
     name = names.short if short else names.prose
+    outcome = name(sample.event_name or sample.outcome)
     return Words(
         measure=analysis.request.measure.labels[sample.kind],
         treatment=f"{name(arms.name)} ({arms.treated_label} against {arms.control_label})",
         arms=(f"{name(arms.name)} = {arms.treated_label}", f"{name(arms.name)} = {arms.control_label}"),
-        outcome=name(sample.event_name or sample.outcome),
+        outcome=f"the event ({outcome})" if outcome == sample.event_name else outcome,
         time=name(sample.outcome) + ", in days" * sample.in_days,
     )
 
