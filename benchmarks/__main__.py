@@ -15,6 +15,7 @@ PAGES = {
     "effects": "docs/speed.md",
     "effects_validity": "docs/validity.md",
     "validity": "docs/validity.md",
+    "end_to_end": "docs/validity.md",
     "calibration_validity": "docs/calibration-simulations.md",
 }
 

@@ -50,3 +50,28 @@ def claims(n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, list[str]]:
     names = list(data)
     z = (rng.random(n) < expit(-2.3 + 0.15 * burden + 0.02 * (data["age"] - 60))) * 1
     return data.assign(z=z, y=(rng.random(n) < expit(-3 + 0.5 * frailty + 0.2 * z)) * 1), names
+
+
+# Each is the confounding beyond a linear index, as a function of standard normal covariates.
+BENDS = {
+    "none": lambda x: 0 * x[:, 0],
+    "u_shaped": lambda x: (x[:, 0] ** 2 - 1) / 2**0.5,
+    "interaction": lambda x: x[:, -1] * x[:, -2],
+    "many squares": lambda x: (np.square(x).sum(1) - x.shape[1]) / (2 * x.shape[1]) ** 0.5,
+    "wave": lambda x: 2**0.5 * np.sin(3 * x[:, 0]),
+    "corner": lambda x: ((x[:, 0] > 0.5) * (x[:, 1] > 0.5) - 0.095) / 0.29,
+    "three-way": lambda x: x[:, 0] * x[:, 1] * x[:, 2],
+    "exponential": lambda x: (np.exp(x.sum(1) / x.shape[1] ** 0.5) - 1.65) / 2.16,
+}
+
+
+def awkward(
+    bend: str, rng: np.random.Generator, n: int, p: int, slope: float = 0.7, base: float = -1
+) -> tuple[pd.DataFrame, list[str]]:
+    """No effect on `y`, or on `event`, which is its top 30%. A steep `slope` leaves little overlap."""
+    x = rng.normal(size=(n, p))
+    index, curve = x.sum(1) / p**0.5, BENDS[bend](x)
+    z = (rng.random(n) < expit(base + slope * index + 0.5 * curve)) * 1
+    y = ((index + curve) / 2**0.5 + rng.normal(size=n)) / 2**0.5
+    data = pd.DataFrame(x).add_prefix("x")
+    return data.assign(z=z, y=y, event=(y > 0.5) * 1), list(data)
