@@ -19,7 +19,8 @@ def study_path(name):
     """The path of one of the papers' data files, which their licences keep out of the repository."""
     folder = os.environ.get("SIMSENS_STUDY_DATA")
     if not folder:
-        pytest.skip("SIMSENS_STUDY_DATA is unset, so the papers' study data is out of reach")
+        stop = pytest.fail if os.environ.get("SIMSENS_STRICT_DATA") == "1" else pytest.skip
+        stop("SIMSENS_STUDY_DATA is unset, so the papers' study data is out of reach")
     return Path(folder) / f"{name}.csv"
 
 

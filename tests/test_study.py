@@ -75,10 +75,19 @@ def test_each_warning_is_issued_once_and_kept_as_a_note():
         {"alpha": 5},
         {"validate": "no"},
         {"test": "t"},
+        {"adjust": ["agee"]},
+        {"adjust": ["age", "QSMK"]},
+        {"adjust": ["wt82_71"]},
+        {"adjust": 1},
+        {"estimand": "all"},
+        {"measure": "risk_ratio"},
+        {"horizon": 5},
+        {"labels": {"weight": "kg"}},
+        {"calibrate": "yes"},
     ],
 )
 def test_a_mistake_is_caught_before_the_matching(mistake, monkeypatch):
-    monkeypatch.setattr("simsens_r.study.pipeline.match", lambda *_, **__: pytest.fail("matched first"))
+    monkeypatch.setattr("simsens_r.study.pipeline.match_for", lambda *_, **__: pytest.fail("matched first"))
     with pytest.raises(ss.SimsensError):
         ss.analyze(DATA, **{**COLUMNS, **mistake}, covariates=COVARIATES)
 

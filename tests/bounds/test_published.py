@@ -1,4 +1,7 @@
-"""The papers' figures, and sensitivityfull's. docs/published.md explains each difference."""
+"""The papers' figures, and sensitivityfull's.
+
+A test named "our own" pins what we print where a paper differs. docs/published.md explains each difference.
+"""
 
 from math import exp, inf
 from pathlib import Path
@@ -24,8 +27,13 @@ def studies():
 
 def test_small_et_al_table_5(studies):
     sens = analyse(studies["wls_smoking"])
-    table = sens.table(gamma=published.WLS_ODDS, delta=published.WLS_ODDS).set_index(["gamma", "delta"])
+    table = sens.table(gamma=published.WLS_ODDS, delta=published.WLS_ODDS)
     np.testing.assert_allclose(table["pvalue"], np.ravel(published.WLS_PVALUES), rtol=0.003)
+
+
+def test_our_own_figures_for_the_veterans_with_ties_kept(studies):
+    sens = analyse(studies["wls_smoking"])
+    table = sens.table(gamma=published.WLS_ODDS, delta=published.WLS_ODDS).set_index(["gamma", "delta"])
     moments = table.loc[(1, 1), ["statistic", "expectation", "variance"]]
     np.testing.assert_allclose(moments, [1347.28924026, 1273.33596863, 347.43593159], rtol=0, atol=5e-9)
     pvalues = table.loc[[(1, 1), (1.2, inf), (1.5, 2.5), (inf, 1.2)], "pvalue"]
@@ -35,11 +43,18 @@ def test_small_et_al_table_5(studies):
     assert sens.estimate().low == 2.8
 
 
-def test_zhang_and_small_table_2(studies):
+@pytest.fixture(scope="module")
+def lead_pvalues(studies):
     sens = analyse(studies["nhanes_lead"], delta_scale="outcome")
-    pvalues = [sens.bound(gamma=exp(a), delta=exp(a)).pvalue for a in (0.5, 0.8, 1, 1.2)]
-    assert [f"{p:.3g}" for p in pvalues] == ["7.38e-15", "0.000701", "0.489", "0.999"]
-    np.testing.assert_allclose(pvalues, [7.55e-15, 6.93e-4, 0.488, 0.999], rtol=0.025)
+    return [sens.bound(gamma=exp(a), delta=exp(a)).pvalue for a in (0.5, 0.8, 1, 1.2)]
+
+
+def test_zhang_and_small_table_2(lead_pvalues):
+    np.testing.assert_allclose(lead_pvalues, [7.55e-15, 6.93e-4, 0.488, 0.999], rtol=0.025)
+
+
+def test_our_own_pvalues_for_second_hand_smoke(lead_pvalues):
+    assert [f"{p:.3g}" for p in lead_pvalues] == ["7.38e-15", "0.000701", "0.489", "0.999"]
 
 
 def test_toxic_shock():
@@ -51,9 +66,15 @@ def test_toxic_shock():
 def test_blood_lead():
     sens = analyse(pairs(LEAD_EXPOSED, LEAD_CONTROL), method="normal")
     assert (sens.bound().statistic, sens.bound().expectation, sens.bound().variance) == (499, 264, 2858.625)
-    for (gamma, delta), (deviate, _, estimate) in published.LEAD.items():
+    for (gamma, delta), (deviate, *_) in published.LEAD.items():
         if deviate:
             assert sens.bound(gamma=gamma, delta=delta).deviate == pytest.approx(deviate, abs=2e-7)
+
+
+def test_our_own_estimates_for_blood_lead_from_all_pairs():
+    sens = analyse(pairs(LEAD_EXPOSED, LEAD_CONTROL), method="normal")
+    for (gamma, delta), (*_, estimate) in published.LEAD.items():
+        if estimate:
             assert sens.estimate(gamma=gamma, delta=delta).low == estimate
 
 
@@ -67,7 +88,7 @@ def test_blood_lead():
         (3, 0.21135, 0.1869, 0.2818, -inf),
     ],
 )
-def test_wheat_seeds(gamma, exact, normal, outlying, limit):
+def test_wheat_seeds_as_published_but_for_our_own_corrections(gamma, exact, normal, outlying, limit):
     sens, corrected = analyse(pairs(WHEAT)), analyse(pairs(WHEAT), continuity=True)
     assert sens.bound(gamma=gamma).pvalue == pytest.approx(exact, abs=1e-5)
     assert corrected.bound(gamma=gamma).pvalue == pytest.approx(normal, abs=5e-5)
@@ -77,11 +98,16 @@ def test_wheat_seeds(gamma, exact, normal, outlying, limit):
         assert (interval.ci_low, interval.ci_high) == (limit, inf)
 
 
-def test_hammonds_smokers():
-    data = pairs([1] * 110 + [0] * 112, [0] * 110 + [1] * 12 + [0] * 100)
-    exact = analyse(data, test="mcnemar").table(gamma=[3, 4, 5, 6])["pvalue"]
+SMOKERS = pairs([1] * 110 + [0] * 112, [0] * 110 + [1] * 12 + [0] * 100)
+
+
+def test_our_own_exact_bounds_for_hammonds_smokers():
+    exact = analyse(SMOKERS, test="mcnemar").table(gamma=[3, 4, 5, 6])["pvalue"]
     assert [f"{p:.3g}" for p in exact] == ["2.03e-05", "0.00196", "0.0232", "0.0969"]
-    normal = analyse(data, test="mcnemar", continuity=True).table(gamma=[4, 5, 6])["pvalue"]
+
+
+def test_hammonds_smokers():
+    normal = analyse(SMOKERS, test="mcnemar", continuity=True).table(gamma=[4, 5, 6])["pvalue"]
     assert [round(p, 2) for p in normal[1:]] == [0.03, 0.1]
     assert normal[0] == pytest.approx(norm.sf(11.9 / 19.52**0.5))
     assert round(norm.sf(round(norm.isf(normal[0]), 2)), 4) == 0.0036  # the deviate as a table has it

@@ -127,7 +127,7 @@ def test_the_report_never_replaces_the_input(simsens, nhefs_file):
 
 def test_the_report_is_written_beside_the_json(simsens, nhefs_file, tmp_path):
     run = simsens("analyze", nhefs_file, WEIGHT_GAIN, "--covariates age --json --report", tmp_path / "r.html")
-    assert run.json["conclusion"][1].split(":")[0] in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert run.json["conclusion"][2].split(":")[0] in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def _in_new_process(*args, **environment):
@@ -181,3 +181,46 @@ def test_a_wrong_result_fails_validation_and_exits_with_1(simsens, nhefs_file, m
     run = simsens("analyze", nhefs_file, WEIGHT_GAIN, "--covariates age,wt71 --validate")
     assert run.status == 1
     assert "Validation FAILED" in run.out.split("Matching")[0]
+
+
+def test_the_flags_of_the_effect_reach_the_study(simsens, nhefs_file):
+    options = "--covariates age,sex --adjust-for age,wt71 --estimand atc --id seqn --json --label"
+    record = simsens("analyze", nhefs_file, WEIGHT_GAIN, options, ["qsmk=quitting = stopping"]).json
+    data = ss.read_table(nhefs_file)
+    study = ss.analyze(
+        data, outcome="wt82_71", treatment="qsmk", covariates=["age", "sex"], adjust=["age", "wt71"],
+        estimand="atc", labels={"qsmk": "quitting = stopping"},
+    )  # fmt: skip
+    assert record == study.to_dict()
+    assert record["adjusted"]["terms"][:2] == ["age", "wt71"]
+    assert "quitting = stopping" in record["conclusion"][0]
+    assert (
+        simsens("analyze", nhefs_file, WEIGHT_GAIN, "--covariates age --no-adjust --json").json["adjusted"]
+        is None
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--no-adjust --adjust-for age", "contradict"),
+        ("--label qsmk", "Give a column and its words"),
+        ("--id sex", "'sex'"),
+        ("--horizon 5", "`--horizon` is for a censored outcome"),
+        ("--calibrate-method quick", "must be one of"),
+    ],
+)
+def test_a_wrong_flag_of_the_effect_is_refused(simsens, nhefs_file, options, words):
+    run = simsens("analyze", nhefs_file, WEIGHT_GAIN, "--covariates age", options)
+    assert run.status == 2
+    assert words in run.err
+
+
+def test_a_censored_outcome_is_a_time_with_an_event(simsens, tmp_path):
+    ss.load_example("nhefs_survival").head(400).to_csv(tmp_path / "deaths.csv", index=False)
+    options = (
+        "--outcome months --event died --treatment qsmk --covariates age --measure rmst --horizon 100 --json"
+    )
+    record = simsens("analyze", tmp_path / "deaths.csv", options).json
+    assert (record["sensitivity"]["test"], record["sensitivity"]["event"]) == ("logrank", "died")
+    assert (record["effect"]["measure"], record["effect"]["horizon"]) == ("rmst", 100)

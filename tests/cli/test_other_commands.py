@@ -96,7 +96,10 @@ def test_a_call_keeps_its_commas(simsens, nhefs_file, covariates):
 def test_advice_names_a_flag_that_the_command_has(simsens, nhefs_file):
     run = simsens("match", nhefs_file, "--treatment qsmk --covariates age --estimand all")
     assert "`--estimand` is 'all'" in run.err
-    assert with_flags('Use `method="moment"`.') == "Use `simsens calibrate --method moment`."
+    assert with_flags('Use `method="moment"`.') == (
+        "Use `--calibrate-method moment` (or `simsens calibrate --method moment`)."
+    )
+    assert with_flags("Give `adjust=` or `adjust=False`.") == "Give `--adjust-for` or `--no-adjust`."
 
 
 def test_a_closed_pipe_costs_neither_the_file_nor_the_status(simsens, nhefs_file, tmp_path):

@@ -52,7 +52,7 @@ def test_em_r_is_sensitivity_calibration(row):
     ("method", "strength", "expected"),
     [("em", 1, 0.479903), ("em", 2, -0.228034), ("moment", 1, 0.483623), ("moment", 2, -0.166582)],
 )
-def test_the_other_methods(method, strength, expected):
+def test_our_own_estimates_by_the_other_methods(method, strength, expected):
     assert nhanes(method).effect(log_odds=strength, shift=strength).estimate == pytest.approx(
         expected, abs=1e-6
     )

@@ -40,8 +40,8 @@ def test_the_quoted_gamma_is_significant_and_the_next_is_not():
 @pytest.mark.parametrize(("sign", "alternative", "other"), [(-1, "greater", "less"), (1, "less", "greater")])
 def test_an_effect_against_the_alternative_is_named(sign, alternative, other):
     text = prose(pairs(sign * WHEAT), alternative=alternative)
-    assert "The effect runs against the alternative" in text
-    assert f'`alternative="{other}"`' in text
+    assert f"The data lean the other way, towards {'a de' if sign < 0 else 'an in'}crease" in text
+    assert "alternative=" not in text  # switching sides after seeing the data would double the level
     for right in (other, "two-sided"):
         assert "stays significant" in prose(pairs(sign * WHEAT), alternative=right)
 
@@ -54,7 +54,7 @@ def test_a_result_that_is_not_significant_says_so(differences):
 
 
 def test_a_binary_outcome_gets_a_risk_difference():
-    assert "on the risk of y is estimated at 0.750" in prose(pairs([1] * 15 + [0] * 5))
+    assert "the risk difference is estimated at 0.750" in prose(pairs([1] * 15 + [0] * 5))
 
 
 def test_poor_balance_names_the_covariate():
@@ -92,4 +92,4 @@ def test_a_continuity_correction_does_not_turn_the_effect_round():
     matching = ss.Matching.from_sets(pairs([2, -1, 3, -4]), treatment="z", sets="pair")
     text = " ".join(str(ss.sensitivity(matching, outcome="y", continuity=True)).split())
     assert "not significant" in text
-    assert "runs against" not in text
+    assert "the other way" not in text
