@@ -206,4 +206,4 @@ def test_a_seeded_part_of_the_end_to_end_study():
     assert found["as_matched"] >= 0.4
     assert found["significant"] <= 0.15
     assert min(found["covered"], found["covered_varying"]) >= 0.8
-    assert end_to_end.shortfalls("interaction", found.add({"silent": 0.1}, fill_value=0), 20) == ["silent"]
+    assert end_to_end.shortfalls("interaction", {**found, "silent": 0.1}, 20) == ["silent"]

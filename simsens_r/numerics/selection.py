@@ -12,16 +12,19 @@ from simsens_r.runtime.arrays import FloatArray
 
 _OWN_SHARE = 1e-9  # of a candidate's sum of squares, below which the model already holds it
 _ROWS_AN_ADDITION = 20
+_CELLS_AT_ONCE = 50_000
 
 
 def standardised(regressors: FloatArray) -> FloatArray:
     """The same array, with each row changed in place to have mean 0, and SD 1 unless it is constant."""
-    for row in regressors:
-        row -= row[0]
-        if largest := np.abs(row).max():
-            row /= largest
-            row -= row.mean()
-            row /= math.sqrt(row @ row / len(row))
+    n = regressors.shape[1]
+    for start in range(0, len(regressors), step := max(_CELLS_AT_ONCE // n, 1)):
+        rows = regressors[start : start + step]
+        rows -= rows[:, :1].copy()
+        largest = np.abs(rows).max(axis=1, keepdims=True)
+        rows /= np.where(largest, largest, 1)  # so that squares neither overflow nor vanish
+        rows -= rows.mean(axis=1, keepdims=True)
+        rows /= np.where(largest, np.sqrt(np.einsum("kn,kn->k", rows, rows) / n)[:, None], 1)
     return regressors
 
 

@@ -184,7 +184,7 @@ def test_a_wrong_result_fails_validation_and_exits_with_1(simsens, nhefs_file, m
 
 
 def test_the_flags_of_the_effect_reach_the_study(simsens, nhefs_file):
-    options = "--covariates age,sex --adjust-for age,wt71 --estimand atc --id seqn --json --label"
+    options = "--covariates age,sex --adjust-for age,wt71 --estimand atc --json --label"
     record = simsens("analyze", nhefs_file, WEIGHT_GAIN, options, ["qsmk=quitting = stopping"]).json
     data = ss.read_table(nhefs_file)
     study = ss.analyze(

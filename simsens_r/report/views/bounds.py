@@ -11,7 +11,7 @@ from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
-from simsens_r.report.views.claims import bias_sentence, finding_sentence, how_run
+from simsens_r.report.views.claims import bias_sentence, conclusion_section, finding_sentence, how_run
 from simsens_r.report.views.effects import added_terms, seeks
 from simsens_r.report.views.matching import left_out_table
 
@@ -34,17 +34,15 @@ def sensitivity_view(sens: Sensitivity) -> list[Section]:
     """The conclusion, and the bounds on the default grid."""
     matching, adjustment = sens.matching, sensitivity_parts(sens).adjustment
     complete = adjustment is not None and adjustment.complete
-    cautions = cautions_of(matching, estimand=matching_parts(matching).estimand, adjusted=complete).all
+    found_in_sets = cautions_of(matching, estimand=matching_parts(matching).estimand, adjusted=complete)
+    cautions = (*found_in_sets.warnings, *found_in_sets.dependence)
     with gathering(aloud=False) as said:
         found = summary_of(sens)
         _ = found.bounds, found.tipping_points  # for their notes
         claims = (finding_sentence([found]), *cautions, bias_sentence([found], qualified=bool(cautions)))
         opening = (_estimate_sentence(found), *claims) if found.estimates else claims
     notes = (*sens.notes, *said)
-    return [
-        Section("conclusion", "Conclusion", opening, left_out_table(sens.left_out), notes),
-        bounds_section([found]),
-    ]
+    return [conclusion_section(opening, notes, left_out_table(sens.left_out)), bounds_section([found])]
 
 
 def _estimate_sentence(found: Summary) -> str:
@@ -71,11 +69,14 @@ def bounds_section(tests: Sequence[Summary]) -> Section:
     first = tests[0]
     sens, parts = first.sens, sensitivity_parts(first.sens)
     outcome = names_of(sens.matching).prose(parts.sample.event_name or sens.outcome)
+    does = f"looks for {seeks(parts.sample.kind, sens.alternative)} in {outcome}"
+    if censored := parts.sample.kind is Kind.CENSORED:
+        does = f"compares the times to {outcome}, and looks for {seeks(Kind.CENSORED, sens.alternative)}"
     about = (
-        f"The {parts.procedure.test.label} looks for {seeks(parts.sample.kind, sens.alternative)} "
-        f"{'of' if parts.sample.kind is Kind.CENSORED else 'in'} {outcome}, on {count(sens.n_rows, 'row')} "
-        f"in {count(sens.n_sets, 'set')}. The bounds are {_METHODS[sens.method]}."
+        f"The {parts.procedure.test.label} {does}, on {count(sens.n_rows, 'row')} in "
+        f"{count(sens.n_sets, 'set')}. The bounds are {_METHODS[sens.method]}."
     )
+    about += " The null hypothesis is that treatment changes neither the events nor the censoring." * censored
     if len(sens.left_out):
         about += f" Left out: {count(len(sens.left_out), 'row')} and {count(sens.n_sets_left_out, 'set')}."
     meaning = (

@@ -9,11 +9,20 @@ from collections.abc import Sequence
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.bounds.summary import Summary
 from simsens_r.columns.outcome import Kind
+from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import percent, pvalue, threshold
 from simsens_r.report.views.effects import seeks
 from simsens_r.study.finding import contradict, finding_of
 
 _WAY = {1: "greater", -1: "less"}
+
+
+def conclusion_section(
+    paragraphs: Sequence[str], notes: Sequence[str], tables: Sequence[Table] = ()
+) -> Section:
+    """The Conclusion, with the notes that it does not already say."""
+    others = (note for note in dict.fromkeys(notes) if not any(note in each for each in paragraphs))
+    return Section("conclusion", "Conclusion", tuple(paragraphs), tuple(tables), tuple(others))
 
 
 def way(found: Summary, sign: int) -> str:

@@ -4,6 +4,7 @@ from simsens_r.report.document import Section
 from simsens_r.report.views.balance import balance_section
 from simsens_r.report.views.bounds import bounds_section
 from simsens_r.report.views.calibration import calibration_view
+from simsens_r.report.views.claims import conclusion_section
 from simsens_r.report.views.conclusion import conclusion_of
 from simsens_r.report.views.effects import effect_section
 from simsens_r.report.views.matching import matching_section
@@ -13,10 +14,9 @@ from simsens_r.study.result import Study, study_parts
 
 def study_view(study: Study) -> list[Section]:
     """The conclusion, then the findings, and the mechanics last."""
-    parts, conclusion = study_parts(study), conclusion_of(study)
-    notes = tuple(note for note in study.notes if not any(note in paragraph for paragraph in conclusion))
+    parts = study_parts(study)
     return [
-        Section("conclusion", "Conclusion", conclusion, notes=notes),
+        conclusion_section(conclusion_of(study), study.notes),
         effect_section(parts.effect),
         bounds_section(parts.tests),
         *([] if study.calibration is None else calibration_view(study.calibration)),
