@@ -128,7 +128,7 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("parts", nargs="*", default=["shapes", "awkward"])
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of studies")
     parser.add_argument("--jobs", type=int, default=1)
-    given, missed = parser.parse_args(arguments), []
+    given, missed = parser.parse_args(arguments), list[str]()
     header = ["confounding", "outcome", "studies", *_COLUMNS.values()]
 
     def shape_rows() -> Any:

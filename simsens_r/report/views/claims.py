@@ -41,8 +41,11 @@ def how_run(found: Summary) -> str:
     return "adjusted" if found.sens.adjusted else "as matched"
 
 
-def finding_sentence(tests: Sequence[Summary]) -> str:
-    """The direction tested, each p-value, and whether an effect is found if there is no hidden bias."""
+def finding_sentence(tests: Sequence[Summary], *, lean: bool = True) -> str:
+    """The direction tested, each p-value, and whether an effect is found if there is no hidden bias.
+
+    `lean` is whether to say that the scores point away from a one-sided alternative, if they do.
+    """
     first, last = tests[0], tests[-1]
     parts, two_sided = sensitivity_parts(first.sens), first.alternative == "two-sided"
     each = [p_equals(found.test.pvalue, found.alpha) for found in tests]
@@ -54,7 +57,14 @@ def finding_sentence(tests: Sequence[Summary]) -> str:
         f"The {parts.procedure.test.label} looks for {seeks(parts.sample.kind, first.alternative)} "
         f"({'two' if two_sided else 'one'}-sided {figures})."
     )
-    return f"{sentence} {_verdict(tests)}"
+    sentence += f" {_verdict(tests)}"
+    against = {"greater": -1, "less": 1}.get(first.alternative, 0)
+    if lean and against and all(found.sign == against for found in tests):
+        sentence += (
+            f" The data lean the other way, towards {way(first, against)}, and this test says nothing of "
+            "that direction."
+        )
+    return sentence
 
 
 def _verdict(tests: Sequence[Summary]) -> str:
@@ -68,18 +78,11 @@ def _verdict(tests: Sequence[Summary]) -> str:
     if len(significant) == len(tests):
         sign = 1 if first.test.direction == "greater" else -1
         doubt = " A p-value may be too small, as a note explains." * any(found.doubtful for found in tests)
-        return f"{'Both find' if len(tests) > 1 else 'It finds'} {way(first, sign)} {level}.{doubt}"
+        return f"{'Both versions find' if len(tests) > 1 else 'It finds'} {way(first, sign)} {level}.{doubt}"
     if significant:
         which = "once adjusted" if significant[0].sens.adjusted else "as matched"
         return f"It is significant {level} only {which}, so the study does not claim an effect."
-    sentence = f"{'Neither is' if len(tests) > 1 else 'That is not'} significant {level}."
-    against = {"greater": -1, "less": 1}.get(first.alternative)
-    if against is not None and all(found.sign == against for found in tests):
-        return (
-            f"{sentence} The data lean the other way, towards {way(first, against)}, and this test says "
-            "nothing of that direction."
-        )
-    return sentence
+    return f"{'Neither is' if len(tests) > 1 else 'That is not'} significant {level}."
 
 
 def bias_sentence(tests: Sequence[Summary], *, qualified: bool = False) -> str:
@@ -95,8 +98,8 @@ def bias_sentence(tests: Sequence[Summary], *, qualified: bool = False) -> str:
         )
     stays = "The finding stays significant"
     if qualified:
-        stays = "Because of that caution, the finding may fail with no hidden bias at all. Setting it aside, "
-        stays += "the finding stays significant"
+        stays = "For the reason just given, the finding may fail with no hidden bias at all. Setting that "
+        stays += "aside, it stays significant"
     if math.isinf(finding.gamma):
         return f"{stays} for a confounder of any strength."
     sentence = (

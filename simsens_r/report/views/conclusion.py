@@ -14,17 +14,25 @@ from simsens_r.study.result import Study, study_parts
 
 _WIDE_APART = 0.25  # of the larger estimate
 _MOST_REASONS = 3
+_REVERSED = (
+    "No tipping point is given, since nothing was found in the direction tested. The table of the effect "
+    "shows how far a hidden bias could move its interval."
+)
 
 
 def conclusion_of(study: Study) -> tuple[str, ...]:
     """At most five paragraphs."""
     parts, cautions = study_parts(study), study.finding.cautions
     balance = balance_sentence(study.matching, estimand=parts.estimand, adjusted=parts.fully_adjusted)
+    against = parts.effect.sign == {"greater": -1, "less": 1}.get(parts.summary.alternative)
+    reversed_ = against and _excludes_none(parts.effect.estimate) and not study.finding.significant
+    bias = _REVERSED if reversed_ else bias_sentence(parts.tests, qualified=bool(cautions))
+    tested = finding_sentence(parts.tests, lean=against and not reversed_)
     paragraphs = (
         (estimate_sentence(parts.effect), _whom(study)),
-        (finding_sentence(parts.tests), _disagreement(study), _shift(study)),
+        (tested, _reversal(study) if reversed_ else _disagreement(study), _shift(study)),
         (balance, *matching_parts(study.matching).dependence),
-        (bias_sentence(parts.tests, qualified=bool(cautions)), _own_tipping_point(study)),
+        (bias, _own_tipping_point(study)),
         () if study.validation is None else (verdict(study.validation),),
     )
     return tuple(" ".join(filter(None, sentences)) for sentences in paragraphs if any(sentences))
@@ -67,12 +75,15 @@ def _disagreement(study: Study) -> str:
         )
     if not finding.significant and effect.significant:
         return f"The {measure} alone would be significant ({p}), but the finding rests on the test."
-    if effect.sign == {"greater": -1, "less": 1}.get(test.alternative) and _excludes_none(effect.estimate):
-        return (
-            f"The interval above shows {way(test, effect.sign)}, which is not what was tested, so no p-value "
-            "or tipping point here applies to it."
-        )
     return ""
+
+
+def _reversal(study: Study) -> str:
+    parts = study_parts(study)
+    return (
+        f"The data lean the other way: the interval above shows {way(parts.summary, parts.effect.sign)}, "
+        "which is not what was tested."
+    )
 
 
 def _excludes_none(estimate: Estimate) -> bool:
@@ -107,4 +118,5 @@ def _own_tipping_point(study: Study) -> str:
     agrees = study.finding.significant and effect.significant and effect.sign == tested
     if not agrees or effect.gamma > study.finding.gamma - 0.01:
         return ""
-    return f"The {words_of(study.effect).measure} itself loses significance at Γ = {threshold(effect.gamma)}."
+    sided = "" if _excludes_none(effect.estimate) else "one-sided "
+    return f"The {words_of(study.effect).measure} itself loses {sided}significance at Γ = {threshold(effect.gamma)}."
