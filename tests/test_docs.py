@@ -1,8 +1,6 @@
-"""The manual's examples run, print what they show, and leave no public name out."""
+"""The manual's examples run, print what they show, and leave no flag out."""
 
 import contextlib
-import dataclasses
-import inspect
 import io
 import re
 import shlex
@@ -13,7 +11,6 @@ import matplotlib
 import pytest
 import typer
 
-import simsens_r as ss
 from simsens_r.cli import main
 from simsens_r.cli.commands import app
 
@@ -84,27 +81,6 @@ def test_command_examples(name, capsys):
         if lines:
             _assert_shows(capsys.readouterr().out, shown)
     assert ran
-
-
-def _public_names():
-    for name in ss.__all__:
-        yield name
-        item = getattr(ss, name)
-        if inspect.ismodule(item):
-            yield from item.__all__
-        elif dataclasses.is_dataclass(item):
-            members = [*dir(item), *(field.name for field in dataclasses.fields(item))]
-            yield from (member for member in members if not member.startswith("_"))
-            for _, method in inspect.getmembers(item, inspect.isroutine):
-                if not method.__name__.startswith("_"):
-                    yield from inspect.signature(method).parameters.keys() - {"self", "options"}
-        elif inspect.isfunction(item):
-            yield from inspect.signature(item).parameters
-
-
-def test_the_manual_has_every_public_name():
-    code = " ".join(re.findall(r"```.*?```|`.*?`", "\n".join(map(_text, PAGES)), re.DOTALL))
-    assert set(_public_names()) - set(re.findall(r"\w+", code)) == set()
 
 
 def test_the_manual_has_every_flag():

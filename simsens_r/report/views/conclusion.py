@@ -119,4 +119,5 @@ def _own_tipping_point(study: Study) -> str:
     if not agrees or effect.gamma > study.finding.gamma - 0.01:
         return ""
     sided = "" if _excludes_none(effect.estimate) else "one-sided "
-    return f"The {words_of(study.effect).measure} itself loses {sided}significance at Γ = {threshold(effect.gamma)}."
+    measure = words_of(study.effect).measure
+    return f"The {measure} itself loses {sided}significance at Γ = {threshold(effect.gamma)}."
