@@ -12,12 +12,30 @@ _MULTIPLES = (1.25, 1.5, 2, 3, 5)
 
 
 def amplify(gamma: float, *, treatment_odds: float | Iterable[float] | None = None) -> pd.DataFrame:
-    """The confounders that amount to a one-parameter `gamma` in pairs (Rosenbaum and Silber 2009).
+    """The confounders that amount to a one-parameter `gamma` in pairs.
 
-    One that multiplies the odds of treatment by Λ (`treatment_odds`) and the odds of a positive pair
-    difference by D (`difference_odds`) has Γ = (ΛD + 1) / (Λ + D). D is the `delta` of `bound` only for
-    the sign and McNemar tests; for any other test, use `Sensitivity.frontier`.
+    One that multiplies the odds of treatment by Λ and the odds of a positive pair difference by D has
+    Γ = (ΛD + 1) / (Λ + D). D is the `delta` of `bound` only for the sign and McNemar tests; for any other
+    test, use `Sensitivity.frontier`.
 
+    Parameters
+    ----------
+    gamma : float
+        A finite Γ of Rosenbaum's usual bound.
+    treatment_odds : float or list of float, optional
+        Values of Λ, each at least `gamma`. The default is five, from 1.25 to 5 times `gamma`.
+
+    Returns
+    -------
+    DataFrame
+        Λ as `treatment_odds`, and D as `difference_odds`.
+
+    References
+    ----------
+    Rosenbaum and Silber (2009), *Journal of the American Statistical Association* 104, 1398–1405.
+
+    Examples
+    --------
     >>> amplify(2, treatment_odds=[3, 5])
        treatment_odds  difference_odds
     0             3.0              5.0
