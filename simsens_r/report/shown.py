@@ -8,6 +8,7 @@ _HOMES = {
     "as_fragment": "html.notebook",
     "draw_figure": "figures.catalogue",
     "effect_record": "views.effects",
+    "figure_size": "figures.catalogue",
     "study_page": "html.page",
     "study_record": "record",
 }
