@@ -16,7 +16,18 @@ _SHAPES = {
     "strata": [(3, 4), (2, 2), (1, 5), (6, 3), (2, 3), (9, 14)],
 }
 _TESTS: dict[str, list[Any]] = {
-    "numeric": ["auto", "auto", "stratified_rank", "mean", "huber", ss.Huber(inner=0.5, trim=2), np.arctan],
+    "numeric": [
+        "auto",
+        "auto",
+        "stratified_rank",
+        "mean",
+        "huber",
+        ss.Huber(inner=0.5, trim=2),
+        np.arctan,
+        "weighted_rank",
+        ss.WeightedRank(m=5, low=3, high=4),
+        "adaptive",
+    ],
     "event": ["auto", "auto", "mean"],
     "censored": ["auto", "prentice_wilcoxon"],
 }

@@ -82,4 +82,8 @@ saved <- function(data) {
   path
 }
 
-simsens_example <- function(name = "nhefs") call_python("example", name)
+simsens_example <- function(name = "nhefs") {
+  example <- call_python("example", name)
+  for (column in names(example$labels)) attr(example$data[[column]], "label") <- example$labels[[column]]
+  example$data
+}

@@ -9,7 +9,7 @@ from simsens_r.bounds.summary import Summary
 from simsens_r.effects.result import effect_parts
 from simsens_r.effects.summary import EffectSummary
 from simsens_r.rchecks.checks import quietly
-from simsens_r.rchecks.covariates import add_balance
+from simsens_r.rchecks.covariates import add_balance, add_benchmark
 from simsens_r.rchecks.effects import add_effect
 from simsens_r.rchecks.own_bounds import OwnTest
 from simsens_r.rchecks.plan import Plan
@@ -23,6 +23,8 @@ class Claims:
     tests: tuple[Summary, ...]  # of one outcome in one matching: as matched, adjusted, or both in that order
     effect: EffectSummary | None = None
     estimand: str | None = None  # for the balance, which is not checked without it
+    benchmarked: int | None = None  # which of the tests has its strongest benchmark quoted
+    calibrated: bool = False
 
 
 def _tables(claims: Claims) -> dict[str, pd.DataFrame]:
@@ -58,8 +60,12 @@ def plan_checks(claims: Claims) -> Plan:
             test.add_tipping_points()
         if claims.estimand is not None:
             add_balance(plan, first.sens.matching, claims.estimand)
+        if claims.benchmarked is not None:
+            add_benchmark(plan, tests[claims.benchmarked])
         for test in tests:
             test.add_bounds()
         tests[0].add_estimates()
         add_published(plan, first.sens, first.gammas, first.alpha)
+    if claims.calibrated:
+        plan.leave_out("the calibrated model", "it has no code for that")
     return plan

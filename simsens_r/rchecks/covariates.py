@@ -3,13 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from simsens_r.bounds.benchmarks.method import benchmarks_of
+from simsens_r.bounds.benchmarks.points import rated_outcomes
+from simsens_r.bounds.benchmarks.regressors import regressors_of
+from simsens_r.bounds.procedure import Tested
+from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.columns.candidates import candidate_terms
 from simsens_r.matching.diagnostics.balance import compared_columns
 from simsens_r.matching.result import Matching, matching_parts
-from simsens_r.rchecks.checks import MOMENT_TOLERANCE, Check, Expected
+from simsens_r.rchecks.checks import MOMENT_TOLERANCE, Check, Expected, expected_odds
+from simsens_r.rchecks.own_bounds import OwnTest
 from simsens_r.rchecks.plan import Plan
 
 _MOST_CELLS = 20_000_000
+_OF_MULTIPLE = 1e-5
 
 
 def _expected(position: int, name: str, value: float) -> Expected:
@@ -63,3 +70,33 @@ def add_balance(plan: Plan, matching: Matching, estimand: str) -> None:
         "Of the balance, R checks the standardised differences. It takes as given any propensity score, and "
         "which terms are flagged."
     )
+
+
+def add_benchmark(plan: Plan, test: OwnTest) -> None:
+    """The strongest benchmark's Γ and, given its Δ, its multiple; if the Conclusion quotes them."""
+    sens = test.found.sens
+    found = benchmarks_of(sens, test.found.alpha)
+    if (best := found.strongest) is None or best.multiple == 0:
+        return
+    plan.leave_out("the strongest benchmark's Δ", "it has no code for that")
+    plan.notes.append("Of the benchmarks, R checks the one that Python found to be the strongest.")
+    parts = sensitivity_parts(sens)
+    rows = rated_outcomes(Tested(sens.matching, parts.sample, parts.procedure, sens.alternative))[0]
+    regressors = regressors_of(sens.matching, rows)
+    group = sorted({row for name in best.covariates for row in regressors.members[name]})
+    if regressors.values.size > _MOST_CELLS:
+        plan.leave_out("the strongest benchmark's Γ", "the study is too large for it")
+    elif found.notes and regressors.marks[group].any():
+        plan.leave_out("the strongest benchmark's Γ", "its missing values may have been set aside")
+    else:
+        units = pd.DataFrame(regressors.values[1:-1].T).rename(columns=lambda j: f"x_{j + 1}")
+        plan.tables["regressors"] = units
+        units.insert(0, "treated", matching_parts(sens.matching).treatment.z[rows].astype(int))
+        expected, columns = (expected_odds(0, "Γ", best.gamma),), {"group": np.array(group)}
+        plan.checks.append(Check("strongest benchmark", "own_benchmark_gamma", units, columns, expected))
+    if test.options is not None and test.takes(best.delta):
+        linear = sens.method == "exact" and not parts.procedure.layout.full_matching
+        multiple = Expected(0, "multiple", best.multiple, _OF_MULTIPLE * best.multiple)
+        point = {"gamma": best.gamma, "delta": best.delta, "expected": best.multiple}
+        options = test.options | ({"method": "linear"} if linear else {})
+        test.add("strongest benchmark", "own_multiple", [multiple], test=options, **point)

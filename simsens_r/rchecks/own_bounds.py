@@ -91,7 +91,7 @@ class OwnTest:
         found = self.found
         points = list(found.shown[1][["delta", "gamma"]].itertuples(index=False, name=None))
         points += [] if found.equal is None else [(math.nan, found.equal)]
-        points = [point for point in points if self._takes(point[0])]
+        points = [point for point in points if self.takes(point[0])]
         expected = [expected_pvalue(0, "p-value with no hidden bias", found.test.pvalue)]
         for position, (delta, gamma) in enumerate(points, 1):
             at = "Γ = Δ" if math.isnan(delta) else f"Δ = {odds(delta)}"
@@ -99,7 +99,8 @@ class OwnTest:
         deltas, gammas = np.transpose(points)
         self.add(self.name, "own_tipping_points", expected, delta=deltas, expected=gammas)
 
-    def _takes(self, delta: float) -> bool:
+    def takes(self, delta: float) -> bool:
+        """Whether R can bound the test at this Δ. If not, the plan says so."""
         if delta != math.inf and not self.takes_finite_delta:
             self.plan.leave_out("any number at a finite Δ", self.too_large)
         return delta == math.inf or self.takes_finite_delta
@@ -107,7 +108,7 @@ class OwnTest:
     def add_bounds(self) -> None:
         """Every number of the bounds that are printed."""
         table = self.found.shown[0]
-        table = table.loc[[self._takes(delta) for delta in table["delta"]]]
+        table = table.loc[[self.takes(delta) for delta in table["delta"]]]
         if (extreme := (table["gamma"] > MOST_GAMMA) & (table["gamma"] < math.inf)).any():
             self.plan.leave_out(f"the bounds above Γ = {MOST_GAMMA:,.0f}", "it loses too many digits there")
         if len(table := table[~extreme]) > _MOST_BOUNDS:
@@ -121,6 +122,9 @@ class OwnTest:
     def add_estimates(self) -> None:
         """The range of shifts and their interval, at each Γ."""
         if self.options is None or self.options["name"] == "given" or not self.found.estimates:
+            return
+        if self.options["name"] == "adaptive":
+            self.plan.leave_out("the adaptive test's shift", "it has no code for that")
             return
         if sensitivity_parts(self.found.sens).sample.kind is Kind.EVENT:
             self.plan.leave_out("the risk difference among those actually treated", "it has no code for that")

@@ -26,6 +26,7 @@ from simsens_r.rchecks.claims import Claims, plan_checks
 from simsens_r.rexport.script import OTHER_TABLES, r_script
 from simsens_r.runtime.arguments import odds_ratios
 from simsens_r.runtime.arrays import BoolArray, FloatArray
+from simsens_r.study.finding import claims_of
 from simsens_r.study.result import Study, study_parts
 
 _MOST_CELLS = 100_000_000
@@ -130,8 +131,10 @@ def export_r(
     'check.R'
     """
     target = _checked_folder(folder)
-    claims = _claims(analysis, _as_sensitivity(analysis, outcome), gamma)
-    plan, sens = plan_checks(claims), claims.tests[0].sens
+    sens = _as_sensitivity(analysis, outcome)
+    with quietly():
+        claims = _claims(analysis, sens, gamma)
+    plan = plan_checks(claims)
     sample, data = sensitivity_parts(sens).sample, _columns_used(claims)
     if not plan.checks:
         warn(f"The script will have nothing to check. {' '.join(plan.not_checked)}")
@@ -148,11 +151,11 @@ def _claims(analysis: Any, sens: Sensitivity, gamma: float | Iterable[float] | N
     if not isinstance(analysis, Study):
         return Claims((summary_of(sens, gamma=gammas or GAMMA),))
     parts = study_parts(analysis)
-    if gammas is None:
-        return Claims(parts.tests, parts.effect, parts.estimand)
-    with quietly():
-        effect = effect_summary(analysis.effect, gamma=gammas, alpha=parts.effect.alpha)
-    return Claims(tuple(replace(each, gammas=gammas) for each in parts.tests), effect, parts.estimand)
+    tests, effect = parts.tests, parts.effect
+    if gammas is not None:
+        tests = tuple(replace(each, gammas=gammas) for each in tests)
+        effect = effect_summary(analysis.effect, gamma=gammas, alpha=effect.alpha)
+    return claims_of(tests, effect, parts.estimand, analysis.finding, analysis.calibration is not None)
 
 
 def _checked_folder(folder: PathLike) -> Path:

@@ -16,6 +16,7 @@ from typing import Any
 from simsens_r.columns.outcome import Survival
 from simsens_r.errors import InfeasibleError, SimsensError, SimsensWarning
 from simsens_r.files.examples import load_example
+from simsens_r.files.labelled import variable_labels
 from simsens_r.files.reading import read_table
 from simsens_r.matching.design import Design
 from simsens_r.runtime.arguments import did_you_mean, one_of
@@ -53,9 +54,7 @@ def _vector(values: Sequence[object], key: str = "") -> dict[str, object]:
     kind: Callable[[Any], object] = str
     if known and all(isinstance(value, bool) for value in known):
         kind = bool
-    elif known and all(not isinstance(v, str) or (v in ("inf", "-inf") and key not in _WORDS) for v in known):
-        kind = float
-    elif values and not known:
+    elif (known and all(not isinstance(v, str) or (v in ("inf", "-inf") and key not in _WORDS) for v in known)) or (values and not known):
         kind = float
     return {
         ".type": "character" if kind is str else "logical" if kind is bool else "double",
@@ -166,7 +165,8 @@ def _report(stored: bytearray, path: str) -> None:
 
 
 def _example(name: str) -> object:
-    return for_r(plain(load_example(name)))
+    data = load_example(name)
+    return for_r(plain({"data": data, "labels": variable_labels(data)}))
 
 
 _FUNCTIONS: dict[str, Callable[..., object]] = {

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simsens_r.bounds.summary import Summary
+from simsens_r.effects.summary import EffectSummary
+from simsens_r.rchecks.claims import Claims
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,3 +50,10 @@ def finding_of(tests: Sequence[Summary], cautions: Sequence[str]) -> Finding:
         adjusted=weaker.sens.adjusted,
         cautions=tuple(cautions),
     )
+
+
+def claims_of(
+    tests: tuple[Summary, ...], effect: EffectSummary, estimand: str, finding: Finding, calibrated: bool
+) -> Claims:
+    """What R is to confirm. A benchmark is quoted only for a significant finding."""
+    return Claims(tests, effect, estimand, int(finding.adjusted) if finding.significant else None, calibrated)

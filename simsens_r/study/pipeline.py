@@ -25,10 +25,9 @@ from simsens_r.matching.sample import left_out_notes, matched_sample
 from simsens_r.models.calibration import result as calibration
 from simsens_r.models.calibration.fitting import METHODS
 from simsens_r.rchecks import validation
-from simsens_r.rchecks.claims import Claims
 from simsens_r.runtime.arguments import Seed, flag, odds_ratios, one_of, proportion
 from simsens_r.runtime.limits import check_grid
-from simsens_r.study.finding import finding_of
+from simsens_r.study.finding import claims_of, finding_of
 from simsens_r.study.result import Study, StudyParts
 
 
@@ -173,7 +172,10 @@ def analyze(
         effect = effect_of(matching, sample, request, adjustment, alternative=alternative)
         found = effect_summary(effect, gamma=gamma, alpha=alpha)
         warn_each((*effect_parts(effect).notes, *found.notes))
-        checked = validation.validate(Claims(tests, found, request.estimand)) if validate else None
+        finding = finding_of(tests, cautions.all)
+        checked = None
+        if validate:
+            checked = validation.validate(claims_of(tests, found, request.estimand, finding, bool(model)))
         if checked is not None and not checked.passed:
             warn("R did not confirm these results. The validation table says where.")
         calibrated = None
@@ -182,7 +184,7 @@ def analyze(
                 matching, outcome=outcome, method=model, confidence_level=1 - alpha, rng=rng, n_jobs=n_jobs
             )
     return Study(
-        finding=finding_of(tests, cautions.all),
+        finding=finding,
         effect=effect,
         matching=matching,
         balance=balance,

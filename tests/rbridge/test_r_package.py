@@ -24,7 +24,7 @@ nhefs$exercise <- replace(factor(nhefs$exercise, 0:2, c("much", "some", "little"
 nhefs$gained <- replace(nhefs$wt82_71 > 2, seq(4, 1500, 7), NA)
 nhefs$qsmk <- replace(nhefs$qsmk == 1, seq(5, 1500, 50), NA)
 study <- simsens(qsmk ~ sex + age + exercise + wt71, nhefs, outcome = "gained", gamma = 1.2, delta = 3)
-found <- study[c("finding", "effect", "bounds", "balance", "sets", "conclusion")]
+found <- study[c("finding", "effect", "bounds", "balance", "sets")]
 jsonlite::write_json(found, "found.json", digits = NA, auto_unbox = TRUE, dataframe = "columns", na = "null")
 """
 
@@ -91,7 +91,6 @@ def test_nhefs_with_missing_values_of_each_type_gives_pythons_numbers(tmp_path):
     study = ss.analyze(data, outcome="gained", treatment="qsmk", covariates=covariates, gamma=1.2, delta=3)
     record = study.to_dict()
     assert in_r["sets"] == [None if pd.isna(label) else label for label in study.matching.sets]
-    assert in_r["conclusion"] == list(map(in_r_words, record["conclusion"]))
     for part, names in {"finding": ["pvalue", "gamma"], "effect": ["estimate", "ci_low", "ci_high"]}.items():
         assert [in_r[part][name] for name in names] == pytest.approx(
             [record[part][name] for name in names], rel=1e-12

@@ -67,9 +67,22 @@ def test_every_figure_of_the_demos_conclusion_is_one_that_r_found():
     in_r = table.loc[~table["quantity"].str.contains(", (?:table|bounds|shift):"), "r"]
     figures = re.findall(r"\d+\.\d+(?:e-\d+)?", " ".join(found.to_dict()["conclusion"]))
     assert len(figures) >= 10
+    assert found.validation.not_checked == (
+        "R did not check the strongest benchmark's Δ: it has no code for that.",
+    )
+    in_r[-1] = found.sensitivity.benchmarks().sort_values("multiple")["delta"].iloc[0]
     for figure in figures:
         last_place = 10.0 ** Decimal(figure).as_tuple().exponent
         assert (in_r - float(figure)).abs().min() < last_place, figure
+
+
+@pytest.mark.parametrize(
+    "test", ["adaptive", ss.WeightedRank(m=5, low=3, high=4), ss.Huber(inner=0.5), np.tanh]
+)
+def test_the_other_tests_are_confirmed(test):
+    found = validated(test=test, alternative="two-sided", adjust=False, delta=3)
+    assert found.validation.passed, failing(found)
+    assert any("your function" in sentence for sentence in found.validation.not_checked) == (test is np.tanh)
 
 
 @pytest.mark.parametrize("counts", [FULL, [(1, 8), (9, 1)] * 8, [(4, 5)] * 10])

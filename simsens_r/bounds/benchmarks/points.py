@@ -51,7 +51,7 @@ class Point(NamedTuple):
         return not math.isnan(self.log_gamma + self.log_delta)
 
 
-def _outcomes(tested: Tested) -> tuple[IntArray, FloatArray]:
+def rated_outcomes(tested: Tested) -> tuple[IntArray, FloatArray]:
     """The rows, matched or not, that have a treatment and an outcome; and that outcome, or its score."""
     parts, sample = matching_parts(tested.matching), tested.sample
     columns = {str(column): column for column in parts.data.columns}
@@ -156,7 +156,7 @@ def _point(names: tuple[str, ...], own: Own, treatment: Fit, outcome: _Events | 
 
 def points_of(tested: Tested, groups: Groups, rng: np.random.Generator) -> tuple[dict[str, Point], list[str]]:
     """The benchmarks of the covariates and of `groups`, and notes on whatever is missing from them."""
-    used, y = _outcomes(tested)
+    used, y = rated_outcomes(tested)
     regressors = regressors_of(tested.matching, used)
     _checked(tested, regressors)
     wanted = {name: (name,) for name in regressors.members} | grouped(groups, regressors.members)

@@ -45,9 +45,24 @@ exact_tail <- function(sets, worst, odds) {
   losses_at_most(chances, rep(1, length(varied)), round(shortfall))
 }
 
+# Rosenbaum (2012): the tail of the larger of two deviates whose shares in each set are multiples of one another.
+larger_of_two <- function(first, second) {
+  leader <- if (second$deviate > first$deviate) second else first
+  if (first$variance == 0 || second$variance == 0) return(leader)
+  rho <- min(sum(sqrt(first$variances * second$variances / (first$variance * second$variance))), 1)
+  height <- function(x) exp(-(leader$deviate * x)^2 / 2) / (1 + x^2)
+  owens_t <- stats::integrate(height, 0, sqrt((1 - rho) / (1 + rho)), rel.tol = 1e-10)$value
+  replace(leader, "p", min(leader$p + exp(-leader$deviate^2 / 2) * owens_t / pi, 1))
+}
+
 # A function that bounds the one-sided test of the effect `tau`: from above, or with `sign` -1 from below.
 # `level` is the test's, on which the linear bound of Rosenbaum (2018) depends.
 tail_of <- function(units, test, outcomes, tau, side, level) {
+  if (test$name == "adaptive") {
+    weighted <- lapply(6:7, function(low) c(list(name = "weighted_rank", m = 8, low = low, high = 8), test[names(test) != "name"]))
+    tails <- lapply(weighted, tail_of, units = units, outcomes = outcomes, tau = tau, side = side, level = level)
+    return(function(...) larger_of_two(tails[[1]](...), tails[[2]](...)))
+  }
   scores <- scores_for(units, test, outcomes, tau, side)
   sets <- laid_out(units, scores)
   latest <- list(delta = 0)
@@ -73,6 +88,7 @@ tail_of <- function(units, test, outcomes, tau, side, level) {
     statistic <- sum(scores$q * units$treated)
     list(
       statistic = statistic, expectation = statistic - gap, variance = sum(worst$variance), deviate = deviate, p = p,
+      variances = worst$variance,
       gap = gap / max(1e-12 * sum(sets$span * pmin(sets$m, sets$n - sets$m)), 1e-300) # in units of its rounding
     )
   }
@@ -121,12 +137,12 @@ first_crossing <- function(margin_at, expected) {
   Inf
 }
 
-# The p-value with no hidden bias, and functions of (gamma, delta) for the side that the data favour.
+# The p-value with no hidden bias, and the margin at any (gamma, delta), for the side that the data favour.
 no_effect <- function(units, test) {
   sides <- tails_of_no_effect(units, test)
   tail <- sides[[stronger(lapply(sides, function(tail) tail(1, 1)))]]
   list(
-    pvalue = function(gamma, delta) min(1, length(sides) * tail(gamma, delta)$p),
+    pvalue = min(1, length(sides) * tail(1, 1)$p),
     margin = function(gamma, delta) margin(tail(gamma, delta), test$alpha / length(sides))
   )
 }
@@ -137,23 +153,15 @@ own_tipping_points <- function(units, test, delta, expected) {
   tipping <- function(delta, expected) {
     exp(first_crossing(function(t) tested$margin(exp(t), if (is.na(delta)) exp(t) else delta), log(expected)))
   }
-  c(tested$pvalue(1, 1), mapply(tipping, delta, expected))
+  c(tested$pvalue, mapply(tipping, delta, expected))
 }
 
-# For each (gamma, delta), the bound there, and the k at which the bound at (gamma^k, delta^k) reaches alpha.
-own_multiples <- function(units, test, gamma, delta, expected) {
+# The k at which the bound at (gamma^k, delta^k) reaches alpha.
+own_multiple <- function(units, test, gamma, delta, expected) {
   tested <- no_effect(units, test)
-  as.vector(mapply(gamma, delta, expected, FUN = function(gamma, delta, expected) {
-    margin_at <- function(k) tested$margin(gamma^k, delta^k)
-    multiple <- if (expected > 0 && expected < Inf) {
-      exp(sign_change(function(t) margin_at(exp(t)), log(expected), 1e-5, 50))
-    } else if (margin_at(0) <= 0) {
-      0
-    } else {
-      if (margin_at(Inf) > 0) Inf else first_crossing(margin_at, 0)
-    }
-    c(tested$pvalue(gamma, delta), multiple)
-  }))
+  margin_at <- function(k) tested$margin(gamma^k, delta^k)
+  if (expected == Inf) return(if (margin_at(Inf) > 0) Inf else first_crossing(margin_at, 0))
+  exp(sign_change(function(t) margin_at(exp(t)), log(expected), 1e-5, 50))
 }
 
 # Where the falling function `f` stops being positive, starting within `width` of `near`; infinite past `far`.
