@@ -27,8 +27,8 @@ from simsens_r.study.result import Study, study_parts
 
 # The record's keys whose values are the user's own words, among which "inf" is no number.
 _WORDS = {
-    "covariate", "covariates", "term", "terms", "added", "treatment", "treated", "control", "outcome", "event",
-    "exact", "near_exact", "fine_balance", "labels",
+    "covariate", "covariates", "term", "terms", "added", "treatment", "treated", "control", "outcome",
+    "event", "exact", "near_exact", "fine_balance", "labels",
 }  # fmt: skip
 _FIGURES = {
     **dict.fromkeys(("pvalue", "interval"), "sensitivity"),
@@ -51,11 +51,12 @@ _DOTS_PER_INCH = 250
 def _vector(values: Sequence[object], key: str = "") -> dict[str, object]:
     """Scalars of a record, as R's `from_python` takes them."""
     known = [value for value in values if value is not None]
-    kind: Callable[[Any], object] = str
-    if known and all(isinstance(value, bool) for value in known):
+    infinities = () if key in _WORDS else ("inf", "-inf")
+    kind: Callable[[Any], object] = float
+    if not values or any(isinstance(value, str) and value not in infinities for value in known):
+        kind = str
+    elif known and all(isinstance(value, bool) for value in known):
         kind = bool
-    elif (known and all(not isinstance(v, str) or (v in ("inf", "-inf") and key not in _WORDS) for v in known)) or (values and not known):
-        kind = float
     return {
         ".type": "character" if kind is str else "logical" if kind is bool else "double",
         "values": [kind(math.nan if value is None else value) for value in values],

@@ -66,11 +66,13 @@ def test_r_cmd_check_runs_the_packages_tests_and_finds_nothing(tmp_path):
     run_r(tmp_path, "CMD", "build", ROOT / "r")
     said = run_r(
         tmp_path, "CMD", "check", "--no-manual", f"simsens_{ss.__version__}.tar.gz",
-        R_PROFILE_USER=str(tmp_path / "profile.R"), _R_CHECK_FORCE_SUGGESTS_="false", _R_CHECK_TESTS_NLINES_="0",
+        R_PROFILE_USER=str(tmp_path / "profile.R"), _R_CHECK_FORCE_SUGGESTS_="false",
+        _R_CHECK_TESTS_NLINES_="0",
     )  # fmt: skip
     assert not re.search("ERROR|WARNING", said), said
     tested = (tmp_path / "simsens.Rcheck" / "tests" / "testthat.Rout").read_text(encoding="utf-8")
-    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP [01] \| PASS \d\d", tested), tested  # Debian has no optmatch
+    # Debian has no optmatch, so its test may skip.
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP [01] \| PASS \d\d", tested), tested
 
 
 @pytest.mark.r("reticulate", "png", "jsonlite")
@@ -95,7 +97,7 @@ def test_nhefs_with_missing_values_of_each_type_gives_pythons_numbers(tmp_path):
         assert [in_r[part][name] for name in names] == pytest.approx(
             [record[part][name] for name in names], rel=1e-12
         )
-    assert in_r["bounds"]["pvalue"] == pytest.approx(study.bounds["pvalue"].item(), rel=1e-12)
+    assert in_r["bounds"]["pvalue"] == pytest.approx(study.bounds["pvalue"].tolist(), rel=1e-12)
     np.testing.assert_allclose(in_r["balance"]["std_diff_after"], study.balance["std_diff_after"], atol=1e-12)
 
 

@@ -32,17 +32,27 @@ comparisons_of <- function(units, weighting) {
   )
 }
 
-# Each row's fitted outcome had it gone untreated, and by how much the fit's residuals are too small.
+# Each row's fitted outcome had it gone untreated.
 untreated_fit <- function(units, effect) {
-  if (!effect$adjusted) return(list(values = 0 * units$outcome, stretch = 1))
+  if (!effect$adjusted) return(0 * units$outcome)
   design <- cbind(1, terms_of(units))
   fit <- if (effect$kind == "event") logistic_fit else function(x, y) stats::lm.fit(x, y, tol = 1e-11)
   slopes <- fit(cbind(design, units$treated), units$outcome)$coefficients[seq_len(ncol(design))]
   values <- drop(design %*% replace(slopes, is.na(slopes), 0))
-  list(
-    values = if (effect$kind == "event") stats::plogis(values) else values,
-    stretch = nrow(units) / (nrow(units) - ncol(design) + 1)
-  )
+  if (effect$kind == "event") stats::plogis(values) else values
+}
+
+# That fit's `values`, by how much it shrinks the residuals' variance, and by how much it inflates the effect's. The
+# adjusted difference is a weighted sum of the outcomes, whose variance follows the weights' squares.
+adjustment_of <- function(units, effect, v) {
+  found <- list(values = untreated_fit(units, effect), shrinkage = 1, inflation = 1)
+  if (!effect$adjusted) return(found)
+  terms <- terms_of(units)
+  signed <- v * (2 * units$treated - 1)
+  own <- residuals_on(units$treated, terms)
+  weights <- residuals_on(signed, cbind(terms, units$treated)) + own / sum(own^2)
+  found$shrinkage <- nrow(terms) / (nrow(terms) - ncol(terms))
+  replace(found, "inflation", max(sum(weights^2) / sum(signed^2), found$shrinkage))
 }
 
 # An event by the horizon, over its arm's weighted Kaplan-Meier chance of being uncensored until then.
@@ -60,16 +70,16 @@ by_horizon <- function(units, v, horizon) {
 # estimate and limit, on a scale that `reported` turns into the measure's own and `unreported` turns back.
 
 average_contrast <- function(units, effect, pairs) {
-  fit <- untreated_fit(units, effect)
+  fit <- adjustment_of(units, effect, pairs$v)
   numeric <- effect$kind == "numeric"
   unit <- if (effect$measure == "rmst") -effect$horizon else 1
   y <- if (effect$kind == "censored") by_horizon(units, pairs$v, effect$horizon) else units$outcome
   if (effect$measure == "rmst") y <- y * (1 - units$outcome / effect$horizon)
   gaps <- function(x) x[pairs$treated] - x[pairs$control]
   d <- gaps(y) - numeric * gaps(fit$values)
-  if (numeric) d <- pairs$mean(d) + fit$stretch * (d - pairs$mean(d))
+  if (numeric) d <- pairs$mean(d) + sqrt(fit$inflation * fit$shrinkage) * (d - pairs$mean(d))
   imbalance <- if (numeric) 0 else pairs$mean(gaps(fit$values))
-  inflation <- if (numeric) 1 else fit$stretch
+  inflation <- if (numeric) 1 else fit$inflation
   far <- if (numeric) 1e9 * max(abs(d), 1e-100) else 1
   moments <- function(tau, side, gamma) {
     centre <- numeric * tau
@@ -101,7 +111,7 @@ average_contrast <- function(units, effect, pairs) {
 }
 
 ratio_contrast <- function(units, effect, pairs) {
-  fit <- untreated_fit(units, effect)
+  fit <- adjustment_of(units, effect, pairs$v)
   counts_for <- function(one, other) {
     y <- units$outcome
     if (effect$kind == "event") return(y[one] * (1 - y[other]))
@@ -118,7 +128,7 @@ ratio_contrast <- function(units, effect, pairs) {
       under <- gamma * only[[1 + (side > 0)]] + weight * both
       means <- c(pairs$mean(over), pairs$mean(under))
       variance <- pairs$variance(over / means[1] - under / means[2]) + 2 * (gamma * pairs$heavy / means[2])^2
-      c(log(means[1] / means[2]) - side * imbalance, sqrt(fit$stretch * variance))
+      c(log(means[1] / means[2]) - side * imbalance, sqrt(fit$inflation * variance))
     }, numeric(2))
   }
   list(
@@ -185,6 +195,6 @@ packaged_effect <- function(units, effect) {
     return(c(arms[1] - arms[2], arms))
   }
   arms <- arms_of(units$outcome)
-  fitted <- if (effect$adjusted) arms_of(untreated_fit(units, effect)$values) else c(1, 1)
+  fitted <- if (effect$adjusted) arms_of(untreated_fit(units, effect)) else c(1, 1)
   c(if (effect$measure == "risk_ratio") arms[1] / arms[2] * fitted[2] / fitted[1] else diff(fitted) - diff(arms), arms)
 }
