@@ -10,7 +10,8 @@ from simsens_r.errors import SimsensError
 from simsens_r.files.frames import find_column
 from simsens_r.files.labelled import set_variable_labels, variable_labels
 
-_IN_SENTENCE, _IN_FIGURE, _UNQUOTED = 60, 32, 40  # the most characters of a label
+# The most characters of a label. A sentence holds any of Stata's, whose units often come last.
+_IN_SENTENCE, _IN_FIGURE, _UNQUOTED = 80, 32, 40
 # A capitalised word, punctuation or a conjunction would run into the sentence round it.
 _ODD = re.compile(r"^\W|^[A-Z][a-z]*\b|^[A-Z]+ [A-Z]+\b|[;:?!=\"]|[,.](\s|$)|\b(and|or)\b")
 _SUFFIX = re.compile(r" = | \[| \(missing\)| \(\d+\)$")
@@ -65,8 +66,8 @@ class Names:
         unclear = self._uses[label] > 1
         if longest is not None and len(label) > longest:
             room = max(longest - len(column) - 4, longest // 3)
-            words = label[: room + 1].rpartition(" ")[0]
-            label, unclear = (words if 2 * len(words) > room else label[:room]).rstrip(" ,;:(") + "…", True
+            words = re.sub(r"\([^)]*$", "", label[: room + 1].rpartition(" ")[0])
+            label, unclear = (words if 3 * len(words) > room else label[:room]).rstrip(" ,;:(") + "…", True
         return label.join(quotes) + f" ({column})" * unclear
 
     def _spoken(self, column: str) -> str:

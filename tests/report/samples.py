@@ -50,6 +50,36 @@ def analyze(data, **options):
         return ss.analyze(data, **{"outcome": "y", "treatment": "z", **options})
 
 
+LABELS = {
+    "z": "Did you take part in the scheme at any time before the second visit? 1: yes, 0: no",
+    "y": r"Spending in $ & <b>more</b> $\frac$ between the first and the second visit (thousands)",
+    "event": "Admitted to hospital, for any cause (from the national register)",
+    "time": "Years from the second visit to the first admission or the end of follow-up",
+    "a": "In your whole life, for how many years have you lived in a city?",
+    "b": "In your whole life, for how many years have you lived in a village?",
+    "c": "AREA OF RESIDENCE AT THE FIRST VISIT",
+}
+
+
+@functools.cache
+def labelled_study(kind):
+    """Long and odd labels on columns whose names begin with "col_", and long values of the treatment."""
+    data = three_outcomes().assign(c=lambda d: np.where(d["c"] > 0, "north", "south"))
+    data["z"] = data["z"].map({1: "Took part in the whole scheme", 0: "Was never invited to the scheme"})
+    survival = {"outcome": ss.Survival(time="col_time", event="col_event"), "horizon": 1, "measure": "rmst"}
+    return analyze(
+        data.add_prefix("col_"), treatment="col_z", treated="Took part in the whole scheme", estimand="ate",
+        covariates="~ col_a + I(col_a^2) + col_b:col_c", design=ss.Design(exact=["col_c"]), gamma=[1, 2],
+        labels={f"col_{name}": label for name, label in LABELS.items()},
+        **(survival if kind == "time" else {"outcome": f"col_{kind}"}),
+    )  # fmt: skip
+
+
+@functools.cache
+def labelled_page(kind):
+    return labelled_study(kind).to_html()
+
+
 @functools.cache
 def awkward_study():
     """A calibrated study whose column names hold HTML, dollar signs and Chinese."""

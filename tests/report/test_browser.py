@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from simsens_r.models.calibration.result import calibration_parts
-from tests.report.samples import COVARIATES, OUTCOME, TREATMENT, awkward_page, awkward_study
+from tests.report.samples import COVARIATES, OUTCOME, TREATMENT, awkward_page, awkward_study, labelled_page
 
 _FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
@@ -36,9 +36,9 @@ def browser():
 def visit(browser, tmp_path):
     """Opens the report. Whatever a test then does, nothing may be fetched, logged or thrown."""
     file, events, pages = tmp_path / "report.html", [], []
-    file.write_text(awkward_page(), encoding="utf-8")
 
-    def opened(width=1100, **options):
+    def opened(width=1100, html=None, **options):
+        file.write_text(html or awkward_page(), encoding="utf-8")
         page = browser.new_page(viewport={"width": width, "height": 800}, **options)
         page.set_default_timeout(120_000)
         page.on("request", lambda request: events.append(request.url))
@@ -97,9 +97,12 @@ def test_names_stay_text(visit):
     assert {OUTCOME, TREATMENT} <= set(page.locator("#effect svg text").all_text_contents())
 
 
-@pytest.mark.parametrize("width", [320, 1400])
-def test_nothing_runs_off_the_screen_or_out_of_a_figure(visit, width):
-    page = visit(width)
+@pytest.mark.parametrize(
+    ("width", "kind"), [(320, ""), (1400, ""), (320, "y"), (1400, "event"), (375, "time")]
+)
+def test_nothing_runs_off_the_screen_or_out_of_a_figure(visit, width, kind):
+    page = visit(width, kind and labelled_page(kind))
+    assert page.locator("main b:not(figcaption b)").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == width
     cut = page.evaluate("""() => [...document.querySelectorAll("svg text")].filter(text => {
         const a = text.getBoundingClientRect(), b = text.closest("svg").getBoundingClientRect();

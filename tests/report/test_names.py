@@ -1,5 +1,8 @@
 """A label takes the place of a column's name, in a term of any shape."""
 
+import json
+import re
+
 import pandas as pd
 import pytest
 
@@ -7,6 +10,7 @@ import simsens_r as ss
 from simsens_r.columns.covariates import read_covariates
 from simsens_r.columns.naming import Names, with_labels
 from simsens_r.matching.result import names_of
+from tests.report import samples
 
 QUESTION = "In the last twelve months, how often did you eat {} at home or anywhere else in the country?"
 LABELS = {"age": "age (years)", "edu": "schooling", "log": "a logbook", "a b": "two words", "share": "stake"}
@@ -69,7 +73,10 @@ def test_labels_that_are_cut_or_shared_can_be_told_apart():
     )
     assert name("q1") == QUESTION.format("figs")
     assert name.short("q2") == "In the last twelve months… (q2)"
-    assert name.prose("q1") == "“In the last twelve months, how often did you eat figs…” (q1)"
+    assert (
+        name.prose("q1")
+        == "“In the last twelve months, how often did you eat figs at home or anywhere…” (q1)"
+    )
     assert [name(column) for column in ("u", "sex", "v", "w")] == ["sex (u)", "sex", "w", "v"]
 
 
@@ -78,6 +85,21 @@ def test_only_the_terms_of_a_phrase_are_replaced():
     assert names().within("the association of edu = 2 with age", ["edu = 2", "age"]) == (
         "the association of schooling = 2 with age (years)"
     )
+
+
+@pytest.mark.parametrize("kind", ["y", "event", "time"])
+def test_no_result_shows_a_column_that_has_a_label(kind):
+    study = samples.labelled_study(kind)
+    page = re.sub(
+        r'<section id="reproduce">.*|<th[^>]*>col_\w+</th>', "", samples.labelled_page(kind), flags=re.S
+    )
+    for text in (samples.Page(page).text, *map(str, (study, study.matching, study.effect, study.adjusted))):
+        # A label that was cut is followed by its column, and a note on the data quotes one.
+        assert re.findall(r".{0,30}(?<![('])col_\w+", text) == []
+        assert "“" in text
+    record = study.to_dict()
+    assert (record["matching"]["treatment"], study.balance.index[0]) == ("col_z", "col_a")
+    assert "whole life" not in json.dumps([record["balance"], record["effect"]])
 
 
 def test_given_labels_override_a_files_and_leave_the_data_alone():

@@ -37,7 +37,8 @@ def effect_plot(
         what = "Difference in time free of"
     by = "" if effect.horizon is None else f"\nby time {effect.horizon:,.12g}"
     scope = "within sets" if effect.estimand is None else WEIGHTED[effect.estimand]
-    finish(ax, title=f"The effect, {scope}", x=GAMMA_AXIS, y=f"{what} {plain_label(words.outcome)}{by}")
+    title = f"{'Adjusted' if effect.adjusted else 'The'} effect, {scope}"
+    finish(ax, title=title, x=GAMMA_AXIS, y=f"{what} {plain_label(words.outcome)}{by}")
     return ax
 
 
@@ -70,8 +71,6 @@ def survival_plot(effect: Effect, ax: Axes) -> Axes:
         for time, rows in zip(table["time"], table[f"{arm}_at_risk"], strict=True):
             place = ("data", "axes fraction")
             write(f"{rows:,}", (time, 0), (0, -row * line), xycoords=place, ha="center")
-    for text in ax.get_legend().get_texts():  # type: ignore[union-attr]
-        text.set_parse_math(False)
     return ax
 
 

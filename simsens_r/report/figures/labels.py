@@ -16,11 +16,11 @@ _CROSSING = 25  # in square points: as bad as covering this much
 _ANGLES = np.radians([0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240, 15, 345, 45, 75])
 
 
-def plain_label(name: str, longest: int = _LONGEST) -> str:
+def plain_label(name: str) -> str:
     """`name` on one line, with the middle cut from a long one."""
     name = "".join(char if char.isprintable() else " " for char in name)
-    half = longest // 2
-    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"
+    half = _LONGEST // 2
+    return name if len(name) <= _LONGEST else f"{name[: half - 1]}…{name[-half:]}"
 
 
 class PointLabels(Artist):

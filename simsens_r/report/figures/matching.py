@@ -123,9 +123,10 @@ def _mirrored(
         ax.stairs(sign * before, edges, fill=True, color="0.75", linewidth=0, label=names[0])
         ax.stairs(sign * after, edges, color="black", linewidth=1.1, label=names[1])
         tallest = max(tallest, before.max(), after.max())
+        arm = f"{plain_label(name.short(arms.name))} = {plain_label(label)}"
         ax.text(
             0.02, 0.5 + 0.485 * sign, f"{'Treated' if sign > 0 else 'Controls'} "
-            f"({plain_label(name.short(arms.name))} = {plain_label(label)})", transform=ax.transAxes,
+            f"({arm if len(arm) <= 42 else plain_label(label)})", transform=ax.transAxes,
             va="top" if sign > 0 else "bottom", fontsize="small", parse_math=False,
         )  # fmt: skip
     ax.axhline(0, color="black", linewidth=0.6)

@@ -1,8 +1,10 @@
 """The outcome in the matched arms: risks, the shares of a few values, box plots, or survival curves."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.distribution import Distribution, arm_distributions
@@ -15,6 +17,7 @@ from simsens_r.report.formatting import figure, given
 from simsens_r.report.views.effects import WEIGHTED
 
 _MOST_VALUES = 8
+_TICK_LINE = 17
 _FILLS = ("0.55", SHADE)
 
 
@@ -26,10 +29,7 @@ def outcome_plot(effect: Effect, ax: Axes) -> Axes:
         return survival_plot(effect, ax)
     name, found = names_of(effect.matching), arm_distributions(sample, estimand)
     outcome, treatment = (plain_label(name.short(column)) for column in (sample.outcome, arms.name))
-    roles = [
-        f"{role} ({plain_label(value, longest=14)})"
-        for role, value in (("Treated", arms.treated_label), ("Controls", arms.control_label))
-    ]
+    roles = [f"Treated ({plain_label(arms.treated_label)})", f"Controls ({plain_label(arms.control_label)})"]
     title = f"As matched, {WEIGHTED[estimand]}"
     values = np.union1d(*(arm.values for arm in found))
     if sample.kind is Kind.NUMERIC and len(values) <= _MOST_VALUES:
@@ -37,7 +37,10 @@ def outcome_plot(effect: Effect, ax: Axes) -> Axes:
         finish(ax, title=title, x=outcome, y="Share of the arm")
         return ax
     (_draw_risks if sample.kind is Kind.EVENT else _draw_boxes)(ax, found)
-    ticks = [f"{role}\nn = {arm.n_rows:,}" for role, arm in zip(roles, found, strict=True)]
+    ticks = [
+        f"{textwrap.fill(role, _TICK_LINE)}\nn = {arm.n_rows:,}"
+        for role, arm in zip(roles, found, strict=True)
+    ]
     ax.set_xticks([0, 1], ticks, parse_math=False)
     ax.set_xlim(-0.6, 1.8 if sample.kind is Kind.NUMERIC else 1.6)
     finish(ax, title=title, x=treatment, y=f"Risk of {outcome}" if sample.kind is Kind.EVENT else outcome)
@@ -62,7 +65,7 @@ def _draw_shares(ax: Axes, found: list[Distribution], values: np.ndarray, roles:
 
 def _as_percent(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
 
 def _draw_boxes(ax: Axes, found: list[Distribution]) -> None:

@@ -13,7 +13,9 @@ from scipy.special import ndtri
 
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.tipping import delta_unit
+from simsens_r.columns.outcome import Kind
 from simsens_r.errors import gathering, warn
+from simsens_r.matching.result import names_of
 from simsens_r.report.figures.axes import SHADE, label_axes
 from simsens_r.report.figures.benchmarks import Marks, marks_of
 from simsens_r.report.figures.labels import plain_label
@@ -28,10 +30,11 @@ _APART = 0.065  # the least distance between two labels, as a share of the diago
 _CORNER = 0.11  # a label any nearer would cover the axes
 _MUCH_WORK = 2e7
 _TITLES = {
-    "greater": "Upper bound on the p-value for an increase",
-    "less": "Upper bound on the p-value for a decrease",
-    "two-sided": "Upper bound on the two-sided p-value",
+    "greater": "Upper bound on p for an increase",
+    "less": "Upper bound on p for a decrease",
+    "two-sided": "Upper bound on the two-sided p",
 }
+_IN_TIME = {"greater": "Upper bound on p for earlier events", "less": "Upper bound on p for later events"}
 _FALLS_AGAIN = (
     "The approximate bound falls again as Γ grows, so a finite Γ loses significance at a smaller Δ than "
     "Γ = ∞ does. Trust the shaded region of the figure, and not the tipping point in Δ."
@@ -100,7 +103,8 @@ def pvalue_plot(
     plane.up.apply(ax, "y")
     surface = _Surface(sens, alpha, plane, points)
 
-    title, pad = _TITLES[sens.alternative], None
+    titles = _TITLES | (_IN_TIME if sensitivity_parts(sens).sample.kind is Kind.CENSORED else {})
+    title, pad = f"{titles[sens.alternative]}, {'adjusted' if sens.adjusted else 'as matched'}", None
     if delta == 1:
         title += "\n" + _nothing_to_explain(sens, alpha)
         plane.shade(np.array([(0, 1), (0, 0), (1, 0)]))
@@ -126,7 +130,7 @@ def pvalue_plot(
 
     tie = "its tie to the outcome"
     if sens.delta_scale == "outcome":
-        tie = f"per unit of {plain_label(sens.outcome)}"
+        tie = f"per unit of {plain_label(names_of(sens.matching).short(sens.outcome))}"
     label_axes(ax, title=title, x="Γ, the confounder's odds ratio with treatment", y=f"Δ, {tie}", pad=pad)
     return ax
 

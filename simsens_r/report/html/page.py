@@ -29,6 +29,7 @@ _ORDER = (
     "matching", "validation",
 )  # fmt: skip
 _SHOWN_OTHERWISE = ("shapes", "left_out")  # tables that a figure and the flow of rows would repeat
+_IN_TABLE_ONE = ("means",)  # tables that Table 1 mostly repeats
 _NOT_VALIDATED = Section(
     "validation",
     "Validation against R",
@@ -59,7 +60,7 @@ def study_page(study: Study, path: str | os.PathLike[str] | None = None) -> str:
         pictures=list(enumerate(pictures, start=1)),
         failed=study.validation is not None and not study.validation.passed,
         cautioned=bool(study.finding.cautions),
-        folded=() if matching_parts(study.matching).covariates is None else ("means",),  # Table 1 has most
+        folded=("labels", *(() if matching_parts(study.matching).covariates is None else _IN_TABLE_ONE)),
         references=methods.references,
         call=call_of(study),
         versions=_versions(study),

@@ -100,8 +100,8 @@ def _pvalue(study: Study) -> Picture:
         sentences.append("The diamonds are the measured covariates, rated by this package's own recipe.")
     if finding.cautions:
         sentences.append("The bounds make no allowance for the caution in the Conclusion.")
-    title = f"The bound on the p-value of the {sensitivity_parts(shown.sens).procedure.test.label}"
-    title += f", {how_run(shown)}"
+    test = sensitivity_parts(study.sensitivity).procedure.test.label  # as the Conclusion calls both
+    title = f"The bound on the p-value of the {test}, {how_run(shown)}"
     return _picture("bounds", "pvalue", shown.sens, title, " ".join(sentences), alpha=shown.alpha)
 
 

@@ -15,15 +15,15 @@ from simsens_r.study.result import Study, study_parts
 
 
 def participants_section(study: Study) -> Section:
-    """The flow of rows, and the baseline characteristics if there are covariates."""
+    """The flow of rows, the baseline characteristics if there are covariates, and any labels."""
     parts = matching_parts(study.matching)
     arms, name = parts.treatment, names_of(study.matching).prose(parts.treatment.name)
     about = f"The arms differ in {name}, which is {arms.treated_label} for the treated and "
     about += f"{arms.control_label} for the controls."
     if not arms.known.all():
         about += " A row whose treatment is missing is in neither arm."
-    tables = (_flow(study), *(() if parts.covariates is None else (_table_one(study),)))
-    return Section("participants", "Participants", (about,), tables)
+    tables = [_flow(study), *([] if parts.covariates is None else [_table_one(study)]), _labels(study)]
+    return Section("participants", "Participants", (about,), tuple(table for table in tables if table.rows))
 
 
 def _flow(study: Study) -> Table:
@@ -75,5 +75,20 @@ def _table_one(study: Study) -> Table:
         "Table 1. Baseline characteristics before and after matching, with absolute standardised "
         f"differences (SMD). After matching, the arms are {WEIGHTED[estimand]}"
     )
+    if len(study.sensitivity.left_out) > len(study.matching.unmatched):
+        title += ", and include the matched rows that were then left out"
     rows = tuple(tuple(map(str, row)) for row in frame.itertuples())
     return Table(title, ("", *frame.columns), rows)
+
+
+def _labels(study: Study) -> Table:
+    """The key to the names that the notes and the call use, and to the labels that a figure cuts."""
+    parts, sample = matching_parts(study.matching), sensitivity_parts(study.sensitivity).sample
+    used = [parts.treatment.name, sample.outcome, sample.event_name]
+    used += [] if parts.covariates is None else map(str, parts.covariates.sources)
+    used += [] if study.matching.design is None else map(str, study.matching.design.exact)
+    name = names_of(study.matching)
+    rows = tuple(
+        (column, name(column)) for column in dict.fromkeys(used) if column and name(column) != column
+    )
+    return Table("The columns behind the labels", ("column", "label"), rows, n_labels=2, key="labels")
