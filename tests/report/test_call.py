@@ -66,6 +66,20 @@ def test_a_censored_outcome_its_horizon_and_labels_are_printed():
     assert rerun(call.code, data=data) == study.to_dict()
 
 
+def test_named_constraints_and_a_tests_options_are_printed():
+    data = confounded().assign(site=np.arange(240) % 3, sex=np.arange(240) % 2, ward=np.arange(240) // 120)
+    design = ss.Design(
+        ratio=1,
+        drop_treated=True,
+        calipers={"b": 1.5},
+        near_exact=["ward"],
+        fine_balance=["site", ["site", "sex"]],
+    )
+    study = analyze(data, covariates=["a"], design=design, test=ss.WeightedRank(low=7))
+    assert len(call_of(study).gaps) == 1
+    assert rerun(call_of(study).code, data=data) == study.to_dict()
+
+
 def test_what_cannot_be_printed_is_named_and_can_be_supplied():
     data = confounded(60)
     treated = int(data["z"].sum())

@@ -67,6 +67,18 @@ PAIRS, TRIPLES = in_sets([2] * 40, 1), in_sets([3] * 40, 1)
         ),
         (TRIPLES, {"sets": "set", "test": lambda y: y**3}, ["scores of our own"], ["rank test"]),
         (
+            confounded(),
+            {"covariates": ["a"], "test": "adaptive"},
+            ["Rosenbaum 2012;", "Rosenbaum (2024)", "sets of unequal size", "extended to the adaptive"],
+            ["2012b"],
+        ),
+        (
+            confounded(),
+            {"covariates": ["a"], "test": "adaptive", "design": ss.Design(ratio=1, n_treated=60)},
+            ["best 60 pairs", "Rosenbaum 2012a", "Rosenbaum 2012b"],
+            ["2024", "unequal"],
+        ),
+        (
             three_outcomes(),
             {"covariates": ["a", "b"], "adjust": ["c"], "estimand": "ate"},
             [

@@ -119,8 +119,8 @@ class Adaptive(_Weighted):
 
     name, label = "adaptive", "adaptive weighted rank test"
     citation = (
-        "Rosenbaum 2012",
-        "Rosenbaum, P. R. (2012). Testing one hypothesis twice in observational studies. Biometrika 99, "
+        "Rosenbaum 2012b",
+        "Rosenbaum, P. R. (2012b). Testing one hypothesis twice in observational studies. Biometrika 99, "
         "763–774.",
     )
     pair: ClassVar[tuple[WeightedRank, WeightedRank]] = (WeightedRank(), WeightedRank(low=7))

@@ -29,7 +29,8 @@ _FITTED_BY = {
     "em_r": "the EM algorithm as R's sensitivityCalibration computes it",
     "moment": "the method of moments",
 }
-_EXTENDED_TESTS = ("logrank", "prentice_wilcoxon", "weighted_rank", "adaptive")  # published for Δ = ∞ alone
+_WEIGHTED_TESTS = ("weighted_rank", "adaptive")
+_EXTENDED_TESTS = ("logrank", "prentice_wilcoxon", *_WEIGHTED_TESTS)  # published for Δ = ∞ alone
 
 
 def effect_methods(study: Study) -> list[str]:
@@ -129,6 +130,7 @@ def testing_methods(study: Study) -> list[str]:
         f"We tested for no effect on any unit with the {test.label}{f' ({aside})' * bool(aside)}, {sides}, "
         f"at the {percent(found.alpha)} level."
     ]
+    sentences += _weighted_ranks(sens)
     if kind is Kind.CENSORED:
         sentences.append(
             "Its scores were taken from all units together, and permuted within sets (O'Brien and Fleming "
@@ -148,6 +150,14 @@ def testing_methods(study: Study) -> list[str]:
             Own("the rule of reporting the weaker test"),
         ]
     return sentences
+
+
+def _weighted_ranks(sens: Sensitivity) -> list[str]:
+    layout = sensitivity_parts(sens).procedure.layout
+    if sens.test not in _WEIGHTED_TESTS or layout.all_pairs:
+        return []
+    own = [Own("the weighted ranks for sets of unequal size")] * (len(set(layout.sizes.tolist())) > 1)
+    return ["Its form for sets larger than pairs follows Rosenbaum (2024).", *own]
 
 
 def bias_methods(study: Study) -> list[str]:

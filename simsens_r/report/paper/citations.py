@@ -68,6 +68,10 @@ PAPERS = {
         "Rosenbaum, P. R. (2018). Sensitivity analysis for stratified comparisons in an observational study "
         "of the effect of smoking on homocysteine levels. Annals of Applied Statistics 12, 2312–2334."
     ),
+    "Rosenbaum 2024": (
+        "Rosenbaum, P. R. (2024). Bahadur efficiency of observational block designs. Journal of the "
+        "American Statistical Association 119, 1871–1881."
+    ),
     "Rosenbaum et al. 2007": (
         "Rosenbaum, P. R., Ross, R. N. and Silber, J. H. (2007). Minimum distance matched sampling with fine "
         "balance in an observational study of treatment for ovarian cancer. Journal of the American "

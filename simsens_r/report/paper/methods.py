@@ -34,7 +34,17 @@ def methods_of(study: Study) -> Methods:
     text = " ".join(paragraphs).replace(" (", " ")  # so that "Fogarty (2018)" cites as "Fogarty 2018" does
     own = sensitivity_parts(study.sensitivity).procedure.test.citation
     papers = sorted((PAPERS | dict([own] if own else [])).items())
-    return Methods(paragraphs, tuple(paper for words, paper in papers if words in text))
+    cited = {words: paper for words, paper in papers if words in text}
+    references = tuple(cited.values())
+    # A year needs its letter only beside another paper of the same authors and year.
+    for words in cited:
+        if words[-1].isalpha() and sum(other[:-1] == words[:-1] for other in cited) == 1:
+            paragraphs = tuple(each.replace(words, words[:-1]) for each in paragraphs)
+            year, paper = words.split()[-1], cited[words]
+            references = tuple(
+                each.replace(year, year[:-1]) if each == paper else each for each in references
+            )
+    return Methods(paragraphs, references)
 
 
 def _validation(validation: Validation) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simsens_r.bounds.sensitivity import sensitivity_parts
+from simsens_r.matching.design import named_columns
 from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count
@@ -86,7 +87,7 @@ def _labels(study: Study) -> Table:
     parts, sample = matching_parts(study.matching), sensitivity_parts(study.sensitivity).sample
     used = [parts.treatment.name, sample.outcome, sample.event_name]
     used += [] if parts.covariates is None else map(str, parts.covariates.sources)
-    used += [] if study.matching.design is None else map(str, study.matching.design.exact)
+    used += [] if study.matching.design is None else map(str, named_columns(study.matching.design))
     name = names_of(study.matching)
     rows = tuple(
         (column, name(column)) for column in dict.fromkeys(used) if column and name(column) != column
