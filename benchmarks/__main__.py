@@ -12,6 +12,7 @@ PAGES = {
     "bounds": "docs/speed.md",
     "calibration": "docs/speed.md",
     "analyze": "docs/speed.md",
+    "balance": "docs/balance.md",
     "effects": "docs/speed.md",
     "effects_validity": "docs/validity.md",
     "validity": "docs/validity.md",

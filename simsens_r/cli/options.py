@@ -104,6 +104,9 @@ class Matcher:
             "With --ratio, columns to balance in count. Repeat to split the cells.", metavar="A,B"
         ),
     ] = None
+    balance: Annotated[
+        float | None, _design_option("The largest standardised difference to allow, such as 0.05.")
+    ] = None
     seed: Annotated[int, _design_option("Settles ties and bootstrap draws; 0 by default.")] = 0
     jobs: Annotated[int, _design_option("Workers; 1 by default, or -1 for all.")] = 1
 

@@ -21,6 +21,7 @@ _SAME = """
     estimand exact gamma header max_controls max_treated method min_controls missing n_boot n_controls
     n_designs outcome propensity ratio separator sets sheet strict_caliper test treated
     treatment validate calibrate horizon id measure
+    balance calipers drop_treated fine_balance n_treated near_exact
 """
 FLAGS = {name: "--" + _RENAMED.get(name, name).replace("_", "-") for name in [*_SAME.split(), *_RENAMED]}
 

@@ -28,7 +28,7 @@ class Term:
     name: str  # in words, as in "the share with re74 = 0"
     sources: tuple[str, ...]
     _at: Callable[[Places], np.ndarray]
-    level: float | None = None  # the value that it marks, if it marks one
+    formula: str = ""  # a like term of a formula if there is one, with {} for each source
 
     def values(self, places: Places = slice(None)) -> FloatArray:
         """Its value in the rows that it was made for, or in some of them."""
@@ -93,7 +93,7 @@ def _distinct(values: FloatArray) -> tuple[FloatArray, np.ndarray, IntArray]:
 def _curves(column: _Column) -> Iterator[Term]:
     name, levels, n = column.name, column.levels, len(column.codes)
     yield Term(f"the ranks of {name}", (name,), column.normal)
-    yield Term(f"the spread of {name}", (name,), lambda at: column.normal(at) ** 2)
+    yield Term(f"the spread of {name}", (name,), lambda at: column.normal(at) ** 2, "I({}^2)")
     commonest = int(column.counts.argmax())
     deciles = set(np.searchsorted(10 * column.counts.cumsum(), n * np.arange(1, 10)).tolist())
     if column.counts[commonest] >= _COMMON * n:
@@ -105,19 +105,28 @@ def _curves(column: _Column) -> Iterator[Term]:
 
 
 def _mark(column: _Column, code: int) -> Term:
-    level = None if column.levels[code] == column.filled else float(column.levels[code])
-    words = f"the share with {column.name} " + ("missing" if level is None else f"= {level:g}")
-    return Term(words, (column.name,), lambda at: column.codes[at] == code, level)
+    level = float(column.levels[code])
+    words, formula = f"the share with {column.name} = {level:g}", f"I({{}} == {level!r})".replace(".0)", ")")
+    if level == column.filled:
+        words, formula = f"the share with {column.name} missing", ""
+    return Term(words, (column.name,), lambda at: column.codes[at] == code, formula)
 
 
 def _step(column: _Column, cut: int) -> Term:
-    words = f"the share with {column.name} above {column.levels[cut]:g}"
-    return Term(words, (column.name,), lambda at: column.codes[at] > cut)
+    edge = _short_number(*column.levels[cut : cut + 2].tolist())
+    words = f"the share with {column.name} above {edge}"
+    return Term(words, (column.name,), lambda at: column.codes[at] > cut, f"I({{}} > {edge})")
+
+
+def _short_number(low: float, high: float) -> str:
+    """A number of few digits that is at least `low`, and below `high`."""
+    tried = (float(f"{value:.{digits}g}") for digits in range(3, 18) for value in (low, low / 2 + high / 2))
+    return repr(next(number for number in tried if low <= number < high)).removesuffix(".0")
 
 
 def _product(a: _Column, b: _Column) -> Term:
     words = f"the association of {a.name} with {b.name}"
-    return Term(words, (a.name, b.name), lambda at: a.normal(at) * b.normal(at))
+    return Term(words, (a.name, b.name), lambda at: a.normal(at) * b.normal(at), "{}:{}")
 
 
 def _most_tied(columns: list[_Column], target: FloatArray) -> list[_Column]:

@@ -133,7 +133,7 @@ def _terms(
     done = set()
     for name in names:
         refuse_survival(name, "Covariate")
-        if not is_column(name) and is_call(str(name)):
+        if not is_column(name) and (is_call(str(name)) or ":" in str(name)):
             yield from _terms(frame, str(name), exclude, evaluator, notes)
         elif (label := find_column(frame, name, "Covariate")) not in done:
             done.add(label)

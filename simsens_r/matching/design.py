@@ -66,11 +66,15 @@ class Design:
         With `ratio`, columns whose counts among the matched controls are brought as near as possible to
         `ratio` times those among the matched treated rows. An entry is a column or a list of columns. Each
         splits the cells of the entries before it, and yields to them. Missing counts as a value.
+    balance : float, optional
+        The largest standardised difference to allow in any row of `Matching.balance`, under both the ATT's
+        weights (in `analyze`, the estimand's) and the test's. A search of our own gives up a little distance
+        for it, and no other aim. If the search fails, it gives the best sets found, with a warning.
 
     Notes
     -----
     The aims rank in this order, and none gives anything up for a later one: `drop_treated`, `near_exact`,
-    each entry of `fine_balance`, the distance.
+    each entry of `fine_balance`, `balance`, the distance.
 
     Full matching is Rosenbaum's (1991), and subset matching Rosenbaum's (2012). Fine balance is from
     Rosenbaum, Ross and Silber (2007), near-fine balance from Yang et al. (2012), and refined balance from
@@ -99,6 +103,7 @@ class Design:
     calipers: Mapping[Any, float] | None = None
     near_exact: Sequence[Hashable] = ()
     fine_balance: Sequence[Any] = ()
+    balance: float | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.min_controls, float) and 0 < self.min_controls < 1:
@@ -123,6 +128,7 @@ class Design:
             "calipers": _calipers(self.calipers),
             "near_exact": _columns("near_exact", self.near_exact),
             "fine_balance": _levels(self.fine_balance),
+            "balance": _tolerance(self.balance),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -223,6 +229,16 @@ def _caliper(value: object) -> float | None:
     if width <= 0:
         raise SimsensError(f"`caliper` is {width:g}, and must be above 0. For none, give `caliper=None`.")
     return None if math.isinf(width) else width
+
+
+def _tolerance(value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool | np.bool_) or (size := number("balance", value)) <= 0:
+        raise SimsensError(
+            f"`balance` is {value}, and must be the largest standardised difference allowed, such as 0.05."
+        )
+    return size
 
 
 def _limit(name: str, value: object) -> int | None:

@@ -34,6 +34,7 @@ def check_engine(design: Design, engine: str) -> None:
     """Refuse, by name, what the engine cannot express."""
     refused = {
         "`fine_balance`": design.fine_balance,
+        "`balance`": design.balance,
         "`n_treated`": design.n_treated,
         "`drop_treated` with `n_controls`": design.drop_treated and design.n_controls,
         "`drop_treated` with `near_exact`": design.drop_treated and design.near_exact,

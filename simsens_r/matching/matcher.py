@@ -101,6 +101,8 @@ def match_for(
     elif read is not None:
         logit, troubles = fitted_logit(read, arms)
         notes += troubles
+    if design.balance is not None and logit is None:
+        raise SimsensError("`balance` needs something to balance. Name the columns with `covariates=`.")
     exact = crossed(frame, design.exact, "Exact")
     order, named = generator(rng).permutation(len(frame)), read_named(frame, design, arms)
     problem = Problem(design, frame.index, arms, read, logit, exact, order, named)
@@ -117,6 +119,14 @@ def match_for(
             f"The total distance, {total:.6g}, is proven to be the least only to within {gap:.2g}. The "
             "distances may span too many orders of magnitude: rescale them, and forbid pairs with infinity."
         )
+    account = None
+    if design.balance is not None:
+        from simsens_r.matching.balancing.search import balanced
+
+        codes, account = balanced(problem, codes, design.balance, purpose.estimand, n_jobs)
+        (remarks if account.met else notes).append(account.sentences())
+        extra = float(_checked_distances(problem, codes, engine).sum()) - total
+        total, gap = total + extra, max((gap or 0.0) + extra, 0.0)
     remarks += named.outcome(*links_of(codes, arms.z))
     assignment = _labelled(codes, problem)
     if len(reasons := assignment.left_out(frame.index)[lambda reasons: reasons != _NOT_NEEDED]):
@@ -124,7 +134,7 @@ def match_for(
     warn_each(notes)
     seed = None if rng is None or isinstance(rng, np.random.Generator) else whole("rng", rng, least=0)
     parts = MatchingParts(
-        frame, arms, assignment, read, logit, covariates, seed, dependence, purpose.estimand
+        frame, arms, assignment, read, logit, covariates, seed, dependence, purpose.estimand, account
     )
     remarks += tie_notes(parts, design, problem.eligible.codes >= 0)
     remarks += factor_notes(read, arms, assignment.codes, purpose.estimand)

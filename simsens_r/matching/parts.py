@@ -8,6 +8,7 @@ import pandas as pd
 from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
 from simsens_r.columns.roles import Treatment
 from simsens_r.errors import SimsensError
+from simsens_r.matching.balancing.account import Account
 from simsens_r.matching.diagnostics.balance import balance_table, kish_size, set_weights
 from simsens_r.matching.diagnostics.checks import Checks, check_terms
 from simsens_r.matching.sets import SetAssignment
@@ -39,6 +40,7 @@ class MatchingParts:
     seed: int | None = None
     dependence: tuple[str, ...] = ()  # cautions that the rows or the sets are not what the bounds assume
     estimand: str = "att"
+    account: Account | None = None  # of the search that `Design.balance` asked for
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
     _checks: dict[str, Checks] = field(default_factory=dict, init=False)
 

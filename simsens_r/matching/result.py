@@ -32,7 +32,8 @@ class Matching(Displayed):
     total_distance : float or None
         The sum of the treated-to-control distances within the sets, caliper penalties included.
     optimality_gap : float or None
-        The most by which that can exceed the least possible total, as the native engine proved it.
+        The most by which that can exceed the least possible total, as the native engine proved it. It
+        includes what `Design.balance` cost.
     notes : tuple of str
         What to know before relying on the sets.
 

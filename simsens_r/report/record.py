@@ -74,6 +74,7 @@ def matching_record(matching: Matching) -> dict[str, Any]:
 
 def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> dict[str, Any]:
     arms, design = matching_parts(matching).treatment, matching.design
+    account = matching_parts(matching).account
     record = {
         "treatment": arms.name,
         "treated": arms.treated_label,
@@ -82,6 +83,7 @@ def _matching_and_balance(matching: Matching, balance: pd.DataFrame | None) -> d
         "n_rows": len(arms.z),
         "unmatched": matching.unmatched.value_counts().to_dict(),
         "structure": matching.structure,
+        "balance_search": None if account is None else picked(account, *vars(account), "met", "impossible"),
         "design": None if design is None else _design_record(design),
         "seed": matching_parts(matching).seed,
     }

@@ -57,7 +57,7 @@ def assert_constraints(matching, data, treatment):
         rows = pd.DataFrame({"set": labels, "logit": matching_parts(matching).logit[inside]})
         links = rows[z == 1].merge(rows[z == 0], on="set")
         assert ((links.logit_x - links.logit_y).abs() <= (design.caliper + 1e-8) * spread).all()
-    if matching.engine == "native":
+    if matching.engine == "native" and not design.balance:
         assert 0 <= matching.optimality_gap <= 1e-6 * max(matching.total_distance, 1)
 
 

@@ -15,6 +15,7 @@ from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 LOGIT_ROW = "propensity logit"
 GOOD_BALANCE = 0.1  # the usual bound on a standardised difference
+TOO_FAR_TO_ADJUST = 0.25
 ESTIMANDS = ("att", "atc", "ate")
 NO_COVARIATES = "This matching has no covariates to compare. Make it with `covariates=`."
 _COLUMNS = [

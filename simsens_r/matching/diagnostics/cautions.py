@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsens_r.matching.diagnostics.advice import advice_for
-from simsens_r.matching.diagnostics.balance import GOOD_BALANCE, LOGIT_ROW
+from simsens_r.matching.diagnostics.balance import GOOD_BALANCE, LOGIT_ROW, TOO_FAR_TO_ADJUST
 from simsens_r.matching.result import Matching, matching_parts, names_of
 
-_TOO_FAR_TO_ADJUST = 0.25
 _MOST_NAMED = 3
 
 
@@ -45,7 +44,7 @@ class Shortfall:
     @property
     def severe(self) -> bool:
         """Whether it is more than adjustment can be trusted to make up for."""
-        return bool(self.terms) or any(size > _TOO_FAR_TO_ADJUST for _, size in self.means)
+        return bool(self.terms) or any(size > TOO_FAR_TO_ADJUST for _, size in self.means)
 
     def sentence(self) -> str:
         """What differs between the matched arms."""

@@ -1,5 +1,6 @@
 """Balance beyond means: each curve and product of the covariates, against randomisation within the sets."""
 
+import keyword
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ from simsens_r.numerics.normal import critical_deviate
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _LEVEL = 0.05  # two-sided, shared among all the terms
-_CELLS = 2**19  # values held at once
+_CELLS = 2**15  # values held at once
 _FEW_LEVELS = 12
 
 
@@ -30,7 +31,7 @@ class Checks:
 
     names: tuple[str, ...]
     sources: tuple[tuple[str, ...], ...]
-    levels: tuple[float | None, ...]  # the value that a term marks, if it marks one
+    formulas: tuple[str, ...]
     std_diff: FloatArray
     deviate: FloatArray
 
@@ -40,11 +41,15 @@ class Checks:
         critical = critical_deviate(_LEVEL / 2 / max(len(self.names), 1))
         return (np.abs(self.deviate) > critical) & (np.abs(self.std_diff) > GOOD_BALANCE)
 
-    def worst(self) -> list[int]:
-        """For each covariate or pair that has a flagged term, the least balanced one; the worst first."""
+    def ranked(self) -> list[int]:
+        """The flagged terms, the least balanced first."""
         flagged = np.flatnonzero(self.flagged)
+        return flagged[np.argsort(-np.abs(self.std_diff[flagged]), kind="stable")].tolist()
+
+    def worst(self) -> list[int]:
+        """The first of those for each covariate or pair."""
         firsts: dict[tuple[str, ...], int] = {}
-        for i in flagged[np.argsort(-np.abs(self.std_diff[flagged]), kind="stable")].tolist():
+        for i in self.ranked():
             firsts.setdefault(self.sources[i], i)
         return list(firsts.values())
 
@@ -88,11 +93,11 @@ def factor_notes(covariates: Covariates | None, arms: Treatment, codes: IntArray
 
 def quoted(column: str) -> str:
     """A column's name as a formula must have it."""
-    return column if column.isidentifier() else f"`{column}`"
+    return column if column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"
 
 
 def _level(name: str, values: FloatArray, level: float) -> Term:
-    return Term(f"the share with {name} = {level:g}", (name,), lambda at: values[at] == level, level)
+    return Term(f"the share with {name} = {level:g}", (name,), lambda at: values[at] == level)
 
 
 def _checked(terms: Sequence[Term], arms: Treatment, codes: IntArray, estimand: str) -> Checks:
@@ -122,5 +127,5 @@ def _checked(terms: Sequence[Term], arms: Treatment, codes: IntArray, estimand: 
         with np.errstate(divide="ignore", invalid="ignore"):
             std_diff[start : start + step] = np.where(varies, sums[2] / spread, 0)
             deviate[start : start + step] = np.where(varies, sums[3] / np.sqrt(squares[2] - between), 0)
-    names, sources, levels = (tuple(getattr(t, f) for t in terms) for f in ("name", "sources", "level"))
-    return Checks(names, sources, levels, std_diff, deviate)
+    names, sources, formulas = (tuple(getattr(t, f) for t in terms) for f in ("name", "sources", "formula"))
+    return Checks(names, sources, formulas, std_diff, deviate)

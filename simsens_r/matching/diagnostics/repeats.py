@@ -7,6 +7,7 @@ import pandas as pd
 
 from simsens_r.runtime.arrays import IntArray
 
+_WIDEST_KEY = 2**30  # so that one more column cannot overflow it
 _BEYOND_CHANCE = 10  # how many times the chance number of agreeing pairs it takes to call them copies
 
 
@@ -20,15 +21,34 @@ def value_codes(values: pd.Series | np.ndarray) -> IntArray:
 
 def alike(columns: Iterable[pd.Series | np.ndarray], rows: IntArray) -> tuple[IntArray, IntArray]:
     """Those of `rows` that agree with another of them in every column, and the group of each."""
-    groups = np.zeros(len(rows), np.int64)
+    keys, span = np.zeros(len(rows), np.int64), 1
     for column in columns:
-        codes = value_codes(column.take(rows))
-        groups = pd.factorize(groups * (codes.max(initial=0) + 1) + codes)[0]
-        shared = np.bincount(groups)[groups] > 1
-        rows, groups = rows[shared], groups[shared]
-        if not len(rows):
-            break
-    return rows, pd.factorize(groups)[0]
+        values = column.take(rows)
+        if _all_differ(values):
+            return rows[:0], keys[:0]
+        codes = value_codes(values)
+        size = int(codes.max(initial=0)) + 1
+        keys, span = keys * size + codes, span * size
+        if span > _WIDEST_KEY:
+            rows, keys = _shared(rows, keys)
+            span = len(rows)
+    return _shared(rows, keys)
+
+
+def _all_differ(values: pd.Series | np.ndarray) -> bool:
+    """A quick proof, for decimal numbers."""
+    if len(values) < 2:
+        return True
+    if values.dtype != np.float64:
+        return False
+    ordered = np.sort(values)
+    return bool((ordered[:-1] < ordered[1:]).all())
+
+
+def _shared(rows: IntArray, keys: IntArray) -> tuple[IntArray, IntArray]:
+    groups = pd.factorize(keys)[0]
+    shared = np.bincount(groups)[groups] > 1
+    return rows[shared], pd.factorize(groups[shared])[0]
 
 
 def beyond_chance(columns: Sequence[pd.Series | np.ndarray], rows: IntArray) -> bool:

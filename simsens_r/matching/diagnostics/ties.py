@@ -11,6 +11,7 @@ from simsens_r.runtime.arrays import BoolArray
 
 _MANY = 0.4  # of the sets
 _FEWEST = 5
+_MOST_LISTED = 12
 
 
 def tie_notes(parts: MatchingParts, design: Design, eligible: BoolArray) -> list[str]:
@@ -36,8 +37,9 @@ def tie_notes(parts: MatchingParts, design: Design, eligible: BoolArray) -> list
         names = list(dict.fromkeys([*names, *covariates.sources]))
         m, n = arm_counts(np.where(parts.treatment.known, crossed(parts.data, names, "Set").codes, -1), z)
         if (kept := m * n > 0).any():
+            given = f"`sets={names!r}`" if len(names) <= _MOST_LISTED else "`sets=` with every covariate"
             remedy = (
-                f"Exact strata need no draw: `sets={names!r}` keeps {m[kept].sum():,} of the {z.sum():,} "
+                f"Exact strata need no draw: {given} keeps {m[kept].sum():,} of the {z.sum():,} "
                 f"treated rows, with {n[kept].sum():,} of the controls."
             )
     return [

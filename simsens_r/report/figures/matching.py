@@ -84,6 +84,8 @@ def distribution_plot(
     finish(
         ax, title="Distribution in each arm", x=plain_label(names_of(matching).short(name)), y="% of the arm"
     )
+    if (values[seen] == np.rint(values[seen])).all():
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     if levels is not None:
         shown = np.arange(0, len(levels), -(-len(levels) // _MOST_TICKS))
         labels = [plain_label(levels[i]) for i in shown]

@@ -44,7 +44,14 @@ def _matching(matching: Matching) -> list[str]:
     if design is None:
         return ["The sets were formed before this analysis."]
     how = in_units(design_sentence(matching)).rstrip(".")
-    return [f"We used {how[0].lower()}{how[1:]} ({'; '.join(_sources(design))})."]
+    sentences = [f"We used {how[0].lower()}{how[1:]} ({'; '.join(_sources(design))})."]
+    if (account := matching_parts(matching).account) is not None and account.moved:
+        sentences.append(
+            "Without the outcome, we matched repeatedly on distances that favoured one direction, after Yu "
+            "and Rosenbaum (2019), and chose among the resulting sets."
+        )
+        sentences.append(Own("the search for sets that meet a tolerance on balance"))
+    return sentences
 
 
 def _sources(design: Design) -> list[str]:

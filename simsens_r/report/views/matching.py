@@ -60,7 +60,13 @@ def design_sentence(matching: Matching) -> str:
     elif design.drop_treated:
         terms.append("as many treated rows kept as could be matched")
     engine = " by R's optmatch" if matching.engine == "optmatch" else ""
-    return f"Optimal {kind} matching{engine} on {distance}{', with ' + listed(terms) if terms else ''}."
+    how = f"{kind} matching{engine} on {distance}{', with ' + listed(terms) if terms else ''}"
+    account = matching_parts(matching).account
+    if account is None or not account.moved:
+        return f"Optimal {how}."
+    goal = f"every standardised difference within {given(account.tolerance)}"
+    aim = "to bring" if account.met else "in a failed attempt to bring"
+    return f"A {how}, altered from the optimal one {aim} {goal}."
 
 
 def _named_terms(design: Design, name: Callable[[Any], str]) -> list[str]:
