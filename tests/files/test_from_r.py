@@ -1,5 +1,6 @@
 """Files that R has saved, and data that reticulate and rpy2 hand over."""
 
+import bz2
 import json
 import os
 import subprocess
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 import simsens_r as ss
 from simsens_r.compat import senfm
 from simsens_r.files.frames import as_frame
+from simsens_r.files.r.serialized import parse
 from simsens_r.rbridge.installation import r_home
 from tests.files.told import read, said
 from tests.studies import INPUTS
@@ -33,6 +35,13 @@ def run_r(code, folder):
 def test_a_frame_is_read_whatever_stands_beside_it():
     frame, warned = read(INPUTS / "workspace.RData")
     assert (frame.to_dict("list"), warned) == ({"z": [0, 1] * 3, "y": [1.5, 2, 3, 4, 5, 6]}, [])
+
+
+def test_a_file_cut_anywhere_is_refused():
+    data = bz2.decompress((INPUTS / "study_from_haven.rds").read_bytes())
+    for size in range(14, len(data), 7):
+        with pytest.raises(EOFError):
+            parse(data[:size], None)
 
 
 def test_a_model_is_not_read_as_its_inner_table():

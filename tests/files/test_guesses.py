@@ -99,6 +99,7 @@ def test_no_row_goes_without_a_warning_that_counts_it(read, table, rows):
         ('z,remark,y\n1,",3\n0,x,4\n1,",5\n0,x,1\n', "quoted cell"),
         ("id,z,y\nA,1,7,5\nB,0,4,1\n", "one cell more"),
         ("y,z\n(kg),(arm)\n1,1\n2,0\n3,0\n", "units"),
+        ("y,z,x\n-,-,\n1,1,a\n2,0,b\n3,0,c\n", "units"),
         ("a,b,\nc,d,e\n1,2,3\n4,5,6\n", "taken from row 2"),
         ("y;z\n1.234;1,5\n950;0\n", "between thousands"),
         ("y;z\n1,234;1,5\n950;0\n", "decimal comma"),

@@ -202,6 +202,7 @@ def test_two_encodings_in_one_file(read):
         ("<!DOCTYPE html><p>Sign in", {}, "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "known format"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "If the file opens in the program that made it"),
+        (b"y,x\n1,a\n2,b\0\n", {}, "Line 3 holds a NUL"),
         (b"y,x\n1,\xf6\n", {"encoding": "utf-8"}, "Line 2 is not utf-8"),
         ("y,z\n1,2\n", {"encoding": "zip"}, "`encoding`"),
         ("y,z\n1,2\n", {"separator": ",,"}, "`separator`"),

@@ -1,7 +1,8 @@
 """R's serialization format ("R Internals", section 1.8), parsed as data. Nothing in it is run.
 
 Vectors, lists and their attributes are kept. Code, environments and pointers are stepped over, so that a
-data frame can be read whatever stands beside it.
+data frame can be read whatever stands beside it. The library rdata is not used because it stops at several
+such objects, one of which is in a fitted glm, and turns NA into "nan" in the result of `as.character`.
 """
 
 import codecs

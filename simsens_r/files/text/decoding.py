@@ -26,7 +26,7 @@ def as_utf8(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), encoding)
     encoding = encoding or _wide_encoding(raw[:4096])
     if b"\0" in raw[:4096] and encoding is None:
-        raise _not_text()
+        raise _not_text(raw)
     if not (raw.isascii() and encoding in (None, "utf-8")):
         try:
             raw = raw.decode(encoding or "utf-8").lstrip("\ufeff").encode()
@@ -39,11 +39,18 @@ def as_utf8(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
                 ) from error
             raw = _from_code_page(raw, notes)
     if b"\0" in raw:
-        raise _not_text()
+        raise _not_text(raw)
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 
-def _not_text() -> SimsensError:
+def _not_text(raw: bytes) -> SimsensError:
+    before = raw[: raw.index(b"\0")]
+    if b"\n" in before and not re.search(rb"[\x01-\x08\x0e-\x1a]", before[:4096]):
+        line = before.count(b"\n") + 1
+        return SimsensError(
+            f"Line {line} holds a NUL character. Some exports pad text with it, and a failed copy leaves it "
+            "in place of rows. If no rows are lost there, delete it in a text editor."
+        )
     return SimsensError(
         "The file is neither text nor in a known format. Save the data again as CSV, xlsx, dta, sav, "
         "sas7bdat, xpt, rds, RData or parquet."

@@ -92,6 +92,8 @@ def _repeats_below(row: Row, below: Sequence[Row]) -> bool:
 
 def _holds_units(row: Row, body: Sequence[Row]) -> bool:
     """Whether `row` has no value at all, and words over two or more columns that otherwise hold values."""
+    if set("".join(row)) <= set("-–—"):  # "no unit" throughout, or a ruled line
+        return True
     if any(map(is_value, row)) or _repeats_below(["" if cells.is_mark(c) else c for c in row], body):
         return False
     over_values = []
