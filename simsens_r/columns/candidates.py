@@ -47,20 +47,45 @@ class _Column:
     codes: np.ndarray
     filled: float | None  # the value that stands for a missing one
 
+    @property
+    def deciles(self) -> set[int]:
+        """The codes above which a step at a decile rises."""
+        cuts = np.searchsorted(10 * self.counts.cumsum(), len(self.codes) * np.arange(1, 10))
+        return set(cuts.tolist()) - {len(self.levels) - 1}
+
+    def apart_from(self, other: "_Column") -> bool:
+        return other is not self and (self.factor is None or self.factor != other.factor)
+
     def normal(self, places: Places) -> FloatArray:
         return self.scores[self.codes[places]]
 
 
-def candidate_terms(covariates: Covariates, rows: IntArray, tied_to: FloatArray | BoolArray) -> list[Term]:
-    """The terms over `rows` of the data. Products are of the columns most tied to `tied_to`, given by row.
+class Candidates:
+    """The `terms` over `rows` of the data. Products are of the columns most tied to `tied_to`, given by row.
 
     A column of more than two values gives its normal score, that score squared, a step at each decile, and
     an indicator of its commonest value if that holds a tenth of the rows.
     """
-    columns = list(_columns(covariates, rows))
-    curves = [term for column in columns if len(column.levels) > 2 for term in _curves(column)]
-    pairs = combinations(_most_tied(columns, np.asarray(tied_to, float)), 2)
-    return curves + [_product(a, b) for a, b in pairs if a.factor is None or a.factor != b.factor]
+
+    def __init__(self, covariates: Covariates, rows: IntArray, tied_to: FloatArray | BoolArray) -> None:
+        columns = list(_columns(covariates, rows))
+        self._tied = _most_tied(columns, np.asarray(tied_to, float))
+        curves = [term for column in columns if len(column.levels) > 2 for term in _curves(column)]
+        self.terms = curves + [_product(a, b) for a, b in combinations(self._tied, 2) if a.apart_from(b)]
+
+    def further(self, places: Places, residuals: FloatArray) -> list[Term]:
+        """The corners of two columns, and the product of three, that a fit's `residuals` plainly call for.
+
+        There are thousands of these, so only the best of each kind is made, and only if it is beyond chance.
+        """
+        if len(self._tied) < 2:
+            return []
+        return [*_corners(self._tied, places, residuals), *_triple(self._tied, places, residuals)]
+
+
+def candidate_terms(covariates: Covariates, rows: IntArray, tied_to: FloatArray | BoolArray) -> list[Term]:
+    """The terms of `Candidates`."""
+    return Candidates(covariates, rows, tied_to).terms
 
 
 def _columns(covariates: Covariates, rows: IntArray) -> Iterator[_Column]:
@@ -95,12 +120,12 @@ def _curves(column: _Column) -> Iterator[Term]:
     yield Term(f"the ranks of {name}", (name,), column.normal)
     yield Term(f"the spread of {name}", (name,), lambda at: column.normal(at) ** 2, "I({}^2)")
     commonest = int(column.counts.argmax())
-    deciles = set(np.searchsorted(10 * column.counts.cumsum(), n * np.arange(1, 10)).tolist())
+    deciles = column.deciles
     if column.counts[commonest] >= _COMMON * n:
         yield _mark(column, commonest)
         # A step that cuts off that value alone is the same term.
         deciles -= {0} if commonest == 0 else {commonest - 1} if commonest == len(levels) - 1 else set()
-    for cut in sorted(deciles - {len(levels) - 1}):
+    for cut in sorted(deciles):
         yield _step(column, cut) if cut else _mark(column, 0)
 
 
@@ -149,3 +174,62 @@ def _most_tied(columns: list[_Column], target: FloatArray) -> list[_Column]:
     jointly[jointly < critical_deviate(_SCREENING_LEVEL / len(columns) ** 2) ** 2] = 0
     order = np.argsort(-np.maximum(alone, jointly.max(axis=1)), kind="stable")
     return [columns[j] for j in sorted(order[:_MOST_IN_PRODUCTS])]
+
+
+def _best_product(
+    first: FloatArray, second: FloatArray, residuals: FloatArray, allowed: BoolArray, tried: int
+) -> tuple[float, int, int] | None:
+    """The χ² and the rows of the product most tied to the residuals, if among `tried` it is beyond chance.
+
+    The variance is the larger of the usual and the robust one: outliers fool one, and rare events the other.
+    """
+    squares, others = first**2, second**2
+    variances = np.maximum((squares * residuals**2) @ others.T, np.mean(residuals**2) * squares @ others.T)
+    scores = (first * residuals) @ second.T
+    chi_squares = np.divide(
+        scores**2, variances, out=np.zeros(allowed.shape), where=allowed & (variances > 0)
+    )
+    i, j = np.unravel_index(chi_squares.argmax(), allowed.shape)
+    beyond = chi_squares[i, j] > critical_deviate(_SCREENING_LEVEL / 2 / tried) ** 2
+    return (chi_squares[i, j], int(i), int(j)) if beyond else None
+
+
+def _corners(columns: list[_Column], places: Places, residuals: FloatArray) -> list[Term]:
+    cuts = [(j, cut) for j, column in enumerate(columns) for cut in sorted(column.deciles)]
+    if not cuts:
+        return []
+    steps, owners = np.array([columns[j].codes[places] > cut for j, cut in cuts], float), [j for j, _ in cuts]
+    steps -= steps.mean(axis=1, keepdims=True)
+    allowed = np.array([[a.apart_from(b) for b in columns] for a in columns])[np.ix_(owners, owners)]
+    best = _best_product(steps, steps, residuals, allowed, len(cuts) ** 2)
+    if best is None:
+        return []
+    (a, cut_a), (b, cut_b) = ((columns[cuts[at][0]], cuts[at][1]) for at in best[1:])
+
+    def corner(upper_a: bool, upper_b: bool) -> Term:
+        sides = [
+            f"{column.name} {'above' if upper else 'up to'} {column.levels[cut]:g}"
+            for column, cut, upper in ((a, cut_a, upper_a), (b, cut_b, upper_b))
+        ]
+        return Term(
+            f"the share with both {sides[0]} and {sides[1]}",
+            (a.name, b.name),
+            lambda at: ((a.codes[at] > cut_a) == upper_a) & ((b.codes[at] > cut_b) == upper_b),
+        )
+
+    return [corner(upper_a, upper_b) for upper_a in (True, False) for upper_b in (True, False)]
+
+
+def _triple(columns: list[_Column], places: Places, residuals: FloatArray) -> list[Term]:
+    scores = np.array([column.normal(places) for column in columns])
+    scores -= scores.mean(axis=1, keepdims=True)
+    apart, found = np.array([[a.apart_from(b) for b in columns] for a in columns]), []
+    for k in range(2, len(columns)):
+        allowed = apart[:k, :k] & apart[k, :k] & apart[k, :k, None]
+        if best := _best_product(scores[:k] * scores[k], scores[:k], residuals, allowed, len(columns) ** 3):
+            found.append((*best, k))
+    if not found:
+        return []
+    a, b, c = (columns[j] for j in sorted(max(found)[1:]))
+    words = f"the joint association of {a.name}, {b.name} and {c.name}"
+    return [Term(words, (a.name, b.name, c.name), lambda at: a.normal(at) * b.normal(at) * c.normal(at))]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simsens_r.columns.candidates import Term, candidate_terms
+from simsens_r.columns.candidates import Candidates, Places, Term
 from simsens_r.columns.covariates import Covariates, CovariateSpec, read_covariates
 from simsens_r.columns.outcome import Kind
 from simsens_r.errors import SimsensError, warn, warn_each
@@ -14,11 +14,12 @@ from simsens_r.files.frames import find_column
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import MatchedSample
 from simsens_r.numerics.regression import orthogonal_basis
-from simsens_r.numerics.selection import forward_selection, logistic_coefficients, standardised
+from simsens_r.numerics.selection import forward_selection, logistic_coefficients, residuals_of, standardised
 from simsens_r.runtime.arrays import FloatArray
 
 _MOST_ROWS_TO_SELECT_ON = 20_000
 _MOST_CANDIDATE_CELLS = 50_000_000
+_FURTHER_ROUNDS = 3
 _ROUNDING = 1e-11  # of the outcome's range, below which residuals are those of a perfect fit
 _LEAST_RISK = 1e-9  # keeps an event's residual above every other row's, under separation too
 
@@ -140,15 +141,28 @@ def _covariates(
 
 def _selected(covariates: Covariates, sample: MatchedSample, columns: FloatArray) -> list[Term]:
     """The curves and products that the outcome calls for, chosen on a seeded sample if the study is large."""
-    candidates, n = candidate_terms(covariates, sample.rows, sample.y), len(sample.y)
-    if not candidates or not np.ptp(sample.y):
+    candidates, n = Candidates(covariates, sample.rows, sample.y), len(sample.y)
+    terms = list(candidates.terms)
+    if not terms or not np.ptp(sample.y):
         return []
-    most = min(_MOST_ROWS_TO_SELECT_ON, _MOST_CANDIDATE_CELLS // len(candidates))
+    most = min(_MOST_ROWS_TO_SELECT_ON, _MOST_CANDIDATE_CELLS // len(terms))
     at = slice(None) if n <= most else np.sort(np.random.default_rng(0).choice(n, most, replace=False))
     y, event = sample.y[at], sample.kind is Kind.EVENT
     held = np.vstack([np.ones(len(y)), sample.z[at], columns[:, at]])
-    values = np.empty((len(candidates), len(y)))
-    for row, term in zip(values, candidates, strict=True):
+    y, values = y if event else standardised(y[None].copy())[0], _values(terms, at, len(y))
+    chosen = forward_selection(held, values, y, event=event)
+    for _ in range(_FURTHER_ROUNDS):
+        rest = residuals_of(np.vstack([held, values[chosen]]), y, event=event)
+        known = {term.name for term in terms}
+        if not (further := [term for term in candidates.further(at, rest) if term.name not in known]):
+            break
+        terms, values = terms + further, np.vstack([values, _values(further, at, len(y))])
+        chosen = forward_selection(held, values, y, event=event)
+    return [terms[i] for i in chosen]
+
+
+def _values(terms: list[Term], at: Places, n: int) -> FloatArray:
+    values = np.empty((len(terms), n))
+    for row, term in zip(values, terms, strict=True):
         row[:] = term.values(at)
-    y = y if event else standardised(y[None].copy())[0]
-    return [candidates[i] for i in forward_selection(held, standardised(values), y, event=event)]
+    return standardised(values)

@@ -33,6 +33,16 @@ def logistic_coefficients(vectors: FloatArray, y: FloatArray) -> FloatArray:
     return logistic(vectors.T, y > 0.5).coefficients
 
 
+def residuals_of(regressors: FloatArray, y: FloatArray, *, event: bool) -> FloatArray:
+    """`y` less its linear or logistic fit."""
+    from scipy.special import expit
+
+    vectors = orthogonal_basis(regressors).vectors
+    return y - (
+        expit(logistic_coefficients(vectors, y) @ vectors) if event else vectors @ y / len(y) @ vectors
+    )
+
+
 def forward_selection(held: FloatArray, candidates: FloatArray, y: FloatArray, *, event: bool) -> list[int]:
     """The standardised `candidates` to add to the regressors `held`, in order.
 

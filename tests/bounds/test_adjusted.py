@@ -1,6 +1,7 @@
 """Covariance adjustment, against R and against the definitions."""
 
 import pickle
+import re
 import subprocess
 from itertools import combinations
 from math import inf
@@ -12,7 +13,7 @@ from scipy.special import expit, ndtri
 from scipy.stats import rankdata
 
 import simsens_r as ss
-from benchmarks.simulated import confounded
+from benchmarks.simulated import awkward, confounded
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.columns.candidates import candidate_terms
 from simsens_r.columns.covariates import read_covariates
@@ -210,3 +211,23 @@ def test_what_cannot_be_adjusted_is_said():
             ss.sensitivity(matching, outcome="y", adjust=adjust)
     with pytest.raises(ss.SimsensError, match="no effect"):
         adjusted(with_covariate(random_study(0, "pairs", 30, binary=True))).bound(tau=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::simsens_r.SimsensWarning")
+@pytest.mark.parametrize("outcome", ["y", "event"])
+@pytest.mark.parametrize(
+    ("bend", "words"),
+    [
+        ("corner", r"both x0 above 0\.[3-6]\d* and x1 above 0\.[3-6]"),
+        ("three-way", "x0, x1 and x2"),
+        ("none", None),
+    ],
+)
+def test_a_corner_or_a_product_of_three_is_added_just_where_it_is_real(bend, words, outcome):
+    data, names = awkward(bend, np.random.default_rng(0), 3000, 5)
+    strata = ss.Matching.from_sets(
+        data.assign(s=np.arange(3000) % 5), treatment="z", sets="s", covariates=names
+    )
+    added = sensitivity_parts(ss.sensitivity(strata, outcome=outcome, adjust=True)).adjustment.added
+    further = [name for name in added if "both" in name or "joint" in name]
+    assert re.search(words, further[0]) if words else further == []
