@@ -13,7 +13,7 @@ PAGES = {
     "calibration": "docs/speed.md",
     "analyze": "docs/speed.md",
     "balance": "docs/balance.md",
-    "effects": "docs/speed.md",
+    "effects": "docs/effects.md",
     "effects_validity": "docs/validity.md",
     "validity": "docs/validity.md",
     "end_to_end": "docs/validity.md",
