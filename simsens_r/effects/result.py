@@ -312,7 +312,7 @@ def effect(
     with gathering(aloud=False) as said:
         adjustment = adjustment_for(matching, replace(sample, y=response_of(sample)), adjust)
     if sample.kind not in request.measure.adjusts:  # then the fit serves only to check what matching leaves
-        named = not isinstance(adjust, bool | np.bool_)
+        named = not isinstance(adjust, bool | np.bool_ | Adjustment)
         label = request.measure.labels[sample.kind]
         said = [f"The {label} cannot be adjusted, and is given as matched."] if named else []
     result = effect_of(matching, sample, request, adjustment, alternative=alternative, notes=said)
