@@ -21,7 +21,7 @@ class Estimate:
         "two-sided"; or "greater" for a lower limit alone, and "less" for an upper one.
     kind : str
         What is estimated. From a `Sensitivity` it is "additive" for a constant effect, or "risk_difference"
-        for a 0/1 outcome.
+        for a 0/1 outcome. From an `Effect` it is the measure.
     notes : tuple of str
         The warnings that apply.
 

@@ -100,6 +100,13 @@ class Effect(Displayed):
         -------
         Estimate
             Its `kind` is the measure. An interval that is infinite comes with a warning that says why.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> ss.effect(strata, outcome="wt82_71").estimate(gamma=1.2)
+        Estimate(low=1.75, high=3.329, ci_low=0.7935, ci_high=4.29, kind='difference')
         """
         level = proportion("confidence_level", confidence_level)
         result = self._parts.estimate(odds_ratio("gamma", gamma), level)
@@ -118,6 +125,13 @@ class Effect(Displayed):
         -------
         record
             `gamma`, `pvalue`, and the normal `deviate` of the one-sided test in `direction`.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> round(ss.effect(strata, outcome="wt82_71").bound(gamma=1.5).pvalue, 3)
+        0.054
         """
         return self._parts.bound(odds_ratio("gamma", gamma), self.alternative)
 
@@ -133,6 +147,13 @@ class Effect(Displayed):
         -------
         float
             1 if the effect is not significant to begin with.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> round(ss.effect(strata, outcome="wt82_71").tipping_point(), 2)
+        1.49
         """
         return self._parts.tipping_point(proportion("alpha", alpha), self.alternative)
 
@@ -152,6 +173,13 @@ class Effect(Displayed):
         -------
         pandas.DataFrame
             The columns `gamma`, `low`, `high`, `ci_low`, `ci_high`, `pvalue` and `deviate`.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> ss.effect(strata, outcome="wt82_71").table(gamma=[1, 2])["low"].round(2).tolist()
+        [2.54, -0.44]
         """
         gammas, level = odds_ratios("gamma", gamma), proportion("confidence_level", confidence_level)
         check_grid(len(gammas))
@@ -179,6 +207,13 @@ class Effect(Displayed):
         References
         ----------
         VanderWeele and Ding (2017), Annals of Internal Medicine 167.
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> round(ss.effect(strata, outcome="death", measure="risk_ratio").e_value().estimate, 2)
+        1.84
         """
         if self.measure != "risk_ratio":
             raise SimsensError(
@@ -203,6 +238,13 @@ class Effect(Displayed):
         Returns
         -------
         matplotlib Axes
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> from matplotlib.figure import Figure
+        >>> ax = ss.effect(strata, outcome="wt82_71").plot(gamma=[1, 1.5, 2], ax=Figure().add_subplot())
         """
         if one_of("kind", kind, ("interval", "outcome", "survival")) == "interval":
             return draw("effect", self, ax=ax, **options)
@@ -221,6 +263,13 @@ class Effect(Displayed):
             The options; `estimate`, `ci_low`, `ci_high`, `std_error` and `pvalue` with no hidden bias;
             `tipping_point` and `table`; each arm's mean or risk in `arms`; `risks` for a 0/1 outcome and
             `survival` for a censored one; and the `conclusion` and `notes`. Infinity is the text "inf".
+
+        Examples
+        --------
+        >>> import simsens_r as ss
+        >>> strata = ss.Matching.from_sets(ss.load_example("nhefs"), treatment="qsmk", sets="sex")
+        >>> ss.effect(strata, outcome="wt82_71").to_dict()["estimand"]
+        'att'
         """
         return report().effect_record(self)
 
