@@ -7,6 +7,8 @@ from functools import cached_property
 
 import pandas as pd
 
+from simsens_r.bounds.benchmarks.method import benchmarks_of
+from simsens_r.bounds.benchmarks.table import Benchmarks
 from simsens_r.bounds.bias import Bias
 from simsens_r.bounds.caveats import OWN_ORDER
 from simsens_r.bounds.results import Bound
@@ -60,6 +62,11 @@ class Summary:
     def doubtful(self) -> bool:
         """Whether the p-value with no hidden bias rests on an approximation that may make it too small."""
         return any(note != OWN_ORDER for note in self.test.notes)
+
+    @property
+    def benchmarks(self) -> Benchmarks:
+        """The observed covariates on this test's plane."""
+        return benchmarks_of(self.sens, self.alpha)
 
     @cached_property
     def bounds(self) -> pd.DataFrame:

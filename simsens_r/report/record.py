@@ -14,7 +14,7 @@ from simsens_r.matching.result import Matching, balance_of, matching_parts
 from simsens_r.report.views.conclusion import conclusion_of
 from simsens_r.runtime.plain import picked, plain
 from simsens_r.runtime.version import __version__
-from simsens_r.study.result import Study, study_parts
+from simsens_r.study.result import Study, deciding_test, study_parts
 
 # Keys are only ever added under one version. docs/study.md describes them.
 SCHEMA_VERSION = 1
@@ -24,6 +24,7 @@ def study_record(study: Study) -> dict[str, Any]:
     """What `Study.to_dict` returns."""
     parts = study_parts(study)
     sens, found = study.sensitivity, parts.summary
+    benchmarks = deciding_test(study).benchmarks
     record = {
         "schema_version": SCHEMA_VERSION,
         "version": __version__,
@@ -44,6 +45,8 @@ def study_record(study: Study) -> dict[str, Any]:
         "estimates": study.estimates,
         "tipping_points": study.tipping_points,
         "adjusted": None if study.adjusted is None else _adjusted_record(parts.tests[-1]),
+        "benchmarks": None if benchmarks.refusal else benchmarks.table.reset_index(),
+        "benchmark_notes": benchmarks.notes,
         "calibration": None if study.calibration is None else study.calibration.to_dict(),
         "validation": None if study.validation is None else study.validation.to_dict(),
         "notes": study.notes,

@@ -10,6 +10,7 @@ from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.bounds.summary import Summary
 from simsens_r.effects.result import Effect
 from simsens_r.effects.summary import EffectSummary
+from simsens_r.errors import warn_each
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.models.calibration.result import Calibration
 from simsens_r.rchecks.result import Validation
@@ -111,6 +112,15 @@ class Study(Displayed):
         """The Γ at which the bound as matched reaches `alpha`, for each `delta` and for Δ = ∞."""
         return self._parts.summary.tipping_points.copy()
 
+    @property
+    def benchmarks(self) -> pd.DataFrame | None:
+        """`Sensitivity.benchmarks` for the test that set `finding.gamma`. None if the study can have none."""
+        found = deciding_test(self).benchmarks
+        if found.refusal:
+            return None
+        warn_each(found.notes)
+        return found.table
+
     def to_dict(self) -> dict[str, Any]:
         """The study as values that strict JSON can hold.
 
@@ -140,3 +150,8 @@ class Study(Displayed):
 def study_parts(study: Study) -> StudyParts:
     """The record behind `study`, which is no part of the public interface."""
     return study._parts
+
+
+def deciding_test(study: Study) -> Summary:
+    """The test, as matched or adjusted, that set the finding's Γ."""
+    return study._parts.tests[-1 if study.finding.adjusted else 0]

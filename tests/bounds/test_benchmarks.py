@@ -19,7 +19,9 @@ from simsens_r.numerics.survival import logrank_scores
 from tests.bounds.reference import expected, reference_rows
 from tests.studies import NHANES_COVARIATES, study_data
 
-pytestmark = pytest.mark.filterwarnings("ignore:The normal approximation", "ignore:The matching leaves out")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The normal approximation", "ignore:The matching leaves out", "ignore:Balance falls short"
+)
 NAMES = ["a", "b", "flag", "site"]
 
 
@@ -133,10 +135,13 @@ def test_the_bound_first_reaches_alpha_at_the_multiple(n, options):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_strongest_is_the_row_with_the_least_multiple(seed):
-    found = benchmarks_of(analysis(study(seed, effect=0.3 * seed)), 0.05)
-    best = found.strongest
-    assert best.multiple == found.table["multiple"].min() == found.table["multiple"][best.covariates[0]]
+def test_the_leading_rows_are_those_with_the_least_multiples(seed):
+    noise = pd.DataFrame(np.random.default_rng(9).normal(size=(600, 12))).add_prefix("noise")
+    data = study(seed, effect=0.4 * seed).assign(y=lambda d: 1 * (d["y"] > 1)).join(noise)
+    found = benchmarks_of(analysis(data, [*NAMES, *noise]), 0.05)
+    multiples = found.table["multiple"]
+    assert [each.multiple for each in found.leading] == sorted(multiples)[:5]
+    assert [each.multiple for each in found.leading] == [multiples[each.name] for each in found.leading]
 
 
 def test_the_multiple_is_0_without_an_effect_and_infinite_without_a_tie():

@@ -68,3 +68,26 @@ def test_the_figure_draws_the_rows_that_it_is_given():
     assert not _drawn(sens, benchmarks=False)[1]
     with pytest.raises(ss.SimsensError, match="`benchmarks` must be"):
         _drawn(sens, benchmarks=["a"])
+
+
+@pytest.mark.parametrize("adjust", [True, False])
+def test_a_study_quotes_the_benchmarks_of_the_test_that_set_gamma(adjust):
+    data = study(effect=2).assign(y=lambda d: d["y"] + 2 * d["a"])
+    found = ss.analyze(
+        data, outcome="y", treatment="z", covariates=NAMES, sets="set", adjust=adjust, alpha=0.01
+    )
+    sens, record = found.adjusted if found.finding.adjusted else found.sensitivity, found.to_dict()
+    assert found.benchmarks.equals(sens.benchmarks(alpha=0.01))
+    assert [row["gamma"] for row in record["benchmarks"]] == found.benchmarks["gamma"].tolist()
+    assert benchmark_sentence(benchmarks_of(sens, 0.01)) in " ".join(record["conclusion"])
+    assert "omitting it favours" in str(found)
+    assert "omitting it favours" in str(sens)
+
+
+def test_a_study_without_covariates_or_without_a_finding_says_nothing_of_them():
+    bare = ss.analyze(study(), outcome="y", treatment="z", sets="set")
+    assert bare.benchmarks is bare.to_dict()["benchmarks"] is None
+    null = ss.analyze(study(effect=-1), outcome="y", treatment="z", sets="set", covariates=NAMES)
+    assert (null.benchmarks["multiple"] == 0).all()
+    assert "`equivalence`" in str(null)
+    assert "recipe" not in str(bare) + str(null)

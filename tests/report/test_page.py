@@ -34,8 +34,8 @@ def words_of(result, but=()):
 def test_the_page_says_all_that_the_terminal_says_with_the_findings_first():
     page = Page(awkward_page())
     assert [section["id"] for section in page.all("section")] == [
-        "conclusion", "effect", "bounds", "calibration", "participants", "balance", "methods", "matching",
-        "validation", "reproduce",
+        "conclusion", "effect", "bounds", "benchmarks", "calibration", "participants", "balance", "methods",
+        "matching", "validation", "reproduce",
     ]  # fmt: skip
     assert [words for words in words_of(awkward_study(), but=["shapes"]) if words not in page.text] == []
     assert len(page.all("svg")) == 7

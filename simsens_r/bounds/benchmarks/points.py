@@ -19,6 +19,7 @@ from simsens_r.errors import SimsensError, gathering
 from simsens_r.files.frames import listing
 from simsens_r.matching.result import matching_parts
 from simsens_r.runtime.arrays import FloatArray, IntArray
+from simsens_r.runtime.limits import MAX_TILTED_SIZE
 
 _TROUBLES = {
     "constant": "There is no benchmark for {}: a covariate that does not vary has none.",
@@ -136,6 +137,11 @@ def _checked(tested: Tested, regressors: Regressors) -> None:
     if not regressors.members:
         raise NoBenchmarksError(
             "There are no benchmarks, since the matching has no covariates. Make it with `covariates=`."
+        )
+    if (largest := tested.procedure.layout.largest) > MAX_TILTED_SIZE:
+        raise NoBenchmarksError(
+            f"There are no benchmarks, since a set of {largest:,} rows is too large for a finite Δ. Split it "
+            "into finer strata, or match with `max_controls=`."
         )
     if not tested.procedure.hypothesis(0.0, 1).scores.follows_outcome:
         raise NoBenchmarksError(

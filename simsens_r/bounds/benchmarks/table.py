@@ -19,15 +19,18 @@ from simsens_r.runtime.arguments import SIDES
 from simsens_r.runtime.progress import progress
 
 _COLUMNS = ["gamma", "delta", "pvalue", "multiple", "direction"]
+_LEADING = 5
 
 
-class Strongest(NamedTuple):
-    """The benchmark with the least multiple."""
+class Rated(NamedTuple):
+    """A row of the table, but for its p-value."""
 
+    name: str
     covariates: tuple[str, ...]
     gamma: float
     delta: float
     multiple: float
+    direction: float
 
 
 class Benchmarks:
@@ -58,21 +61,26 @@ class Benchmarks:
         return Rays(procedure, stronger(tails), level)
 
     @cached_property
-    def strongest(self) -> Strongest | None:
-        """None if no point is known. A point that another passes in both Γ and Δ needs no bound."""
-        known = [point for point in self.points.values() if point.known]
-        leaders: list[Point] = []
-        for point in sorted(known, key=lambda point: (-point.log_gamma, -point.log_delta)):
-            if not leaders or point.log_delta > leaders[-1].log_delta:
-                leaders.append(point)
-        if not leaders:
-            return None
-        best, *others = sorted(leaders, key=lambda point: -min(point.log_delta, 1e9) * point.log_gamma)
-        least = self._rays.multiple(best)
-        for point in others:
-            if least and self._rays.reaches(point, least) and (k := self._rays.multiple(point)) < least:
-                best, least = point, k
-        return Strongest(best.covariates, odds_of(best.log_gamma), odds_of(best.log_delta), least)
+    def leading(self) -> list[Rated]:
+        """The few rows with the least multiples, in order. Any other row costs one bound at most."""
+        known = [(name, point) for name, point in self.points.items() if point.known]
+        best, beaten = list[Rated](), list[Point]()
+        for name, point in sorted(known, key=lambda each: -each[1].log_gamma * min(each[1].log_delta, 1e9)):
+            if len(best) == _LEADING:
+                if any(p.log_gamma >= point.log_gamma and p.log_delta >= point.log_delta for p in beaten):
+                    continue
+                if not self._rays.reaches(point, best[-1].multiple):
+                    beaten.append(point)
+                    continue
+            odds, multiple = (odds_of(point.log_gamma), odds_of(point.log_delta)), self._rays.multiple(point)
+            best.append(Rated(name, point.covariates, *odds, multiple, point.direction))
+            best = sorted(best, key=lambda each: each.multiple)[:_LEADING]
+        return best
+
+    @property
+    def strongest(self) -> Rated | None:
+        """The row with the least multiple, or None if no row has one."""
+        return next(iter(self.leading), None)
 
     @cached_property
     def _bounded(self) -> tuple[list[list[float]], tuple[str, ...]]:

@@ -3,8 +3,18 @@
 import math
 
 from simsens_r.bounds.benchmarks.table import Benchmarks
-from simsens_r.matching.result import names_of
+from simsens_r.bounds.summary import Summary
+from simsens_r.matching.result import matching_parts, names_of
+from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import figure, some, threshold
+from simsens_r.report.views.claims import how_run, way
+
+_READING = (
+    "Each covariate is rated as a hidden confounder, in sets matched on all the others. Multiply both its "
+    "log odds ratios by its multiple, and such a confounder could explain the effect away. The ratings are "
+    "estimates, by our own recipe. Correlated covariates look weak one at a time, and a hidden confounder "
+    "may be stronger than any of them."
+)
 
 
 def _odds(value: float) -> str:
@@ -46,3 +56,29 @@ def benchmark_sentence(found: Benchmarks) -> str:
             f"{_times(best.multiple)} times as strong, in log odds"
         )
     return f"By our own recipe, {opening}{but}: {verdict}."
+
+
+def benchmarks_view(test: Summary, *, one_of_two: bool = False) -> list[Section]:
+    """The strongest covariates, for a significant test. A matching without covariates has no section."""
+    found, name = test.benchmarks, names_of(test.sens.matching)
+    title = "The measured covariates as confounders"
+    if matching_parts(found.matching).covariates is None and not found.points:
+        return []
+    if not found.leading:
+        return [Section("benchmarks", title, found.notes)]
+    rows = tuple(
+        (
+            " + ".join(map(name, each.covariates)),
+            way(test, int(each.direction)) if each.direction else "-",
+            _odds(each.gamma),
+            _odds(each.delta),
+            _times(each.multiple),
+        )
+        for each in found.leading
+    )
+    which = (
+        f"The {len(rows)} strongest of {len(found.points):,}" if len(rows) < len(found.points) else "Ratings"
+    )
+    header = ("covariate", "omitting it favours", "Γ", "Δ", "multiple")
+    table = Table(which + f", {how_run(test)}" * one_of_two, header, rows, 2)
+    return [Section("benchmarks", title, (_READING,), (table,), found.notes)]

@@ -11,6 +11,7 @@ from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
+from simsens_r.report.views.benchmarks import benchmark_sentence, benchmarks_view
 from simsens_r.report.views.claims import bias_sentence, conclusion_section, finding_sentence, how_run
 from simsens_r.report.views.effects import added_terms, seeks
 from simsens_r.report.views.matching import left_out_table
@@ -39,10 +40,16 @@ def sensitivity_view(sens: Sensitivity) -> list[Section]:
     with gathering(aloud=False) as said:
         found = summary_of(sens)
         _ = found.bounds, found.tipping_points  # for their notes
-        claims = (finding_sentence([found]), *cautions, bias_sentence([found], qualified=bool(cautions)))
+        bias = bias_sentence([found], qualified=bool(cautions))
+        benchmark = benchmark_sentence(found.benchmarks) if found.significant else ""
+        claims = (finding_sentence([found]), *cautions, f"{bias} {benchmark}".strip())
         opening = (_estimate_sentence(found), *claims) if found.estimates else claims
     notes = (*sens.notes, *said)
-    return [conclusion_section(opening, notes, left_out_table(sens.left_out)), bounds_section([found])]
+    return [
+        conclusion_section(opening, notes, left_out_table(sens.left_out)),
+        bounds_section([found]),
+        *(benchmarks_view(found) if found.significant else []),
+    ]
 
 
 def _estimate_sentence(found: Summary) -> str:

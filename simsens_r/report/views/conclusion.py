@@ -7,10 +7,11 @@ from simsens_r.effects.estimate import Estimate
 from simsens_r.matching.result import matching_parts
 from simsens_r.report.formatting import count, figure, span, threshold
 from simsens_r.report.views.balance import balance_sentence
+from simsens_r.report.views.benchmarks import benchmark_sentence
 from simsens_r.report.views.claims import bias_sentence, finding_sentence, p_equals, way
 from simsens_r.report.views.effects import estimate_sentence, words_of
 from simsens_r.report.views.validation import verdict
-from simsens_r.study.result import Study, study_parts
+from simsens_r.study.result import Study, deciding_test, study_parts
 
 _WIDE_APART = 0.25  # of the larger estimate
 _MOST_REASONS = 3
@@ -28,11 +29,12 @@ def conclusion_of(study: Study) -> tuple[str, ...]:
     reversed_ = against and _excludes_none(parts.effect.estimate) and not study.finding.significant
     bias = _REVERSED if reversed_ else bias_sentence(parts.tests, qualified=bool(cautions))
     tested = finding_sentence(parts.tests, lean=against and not reversed_)
+    benchmark = benchmark_sentence(deciding_test(study).benchmarks) if study.finding.significant else ""
     paragraphs = (
         (estimate_sentence(parts.effect), _whom(study)),
         (tested, _reversal(study) if reversed_ else _disagreement(study), _shift(study)),
         (balance, *matching_parts(study.matching).dependence),
-        (bias, _own_tipping_point(study)),
+        (bias, benchmark, _own_tipping_point(study)),
         () if study.validation is None else (verdict(study.validation),),
     )
     return tuple(" ".join(filter(None, sentences)) for sentences in paragraphs if any(sentences))
