@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from r_validation import effects, studies
+from r_validation import effects, stronger, studies
 from r_validation.stored import N_DESIGNS, OUTPUTS, as_table, path_of
 from simsens_r.errors import SimsensError
 from simsens_r.files.output import write_text
@@ -21,6 +21,7 @@ _PACKAGE_OF = {
     **{file: PACKAGES[function] for file, function in _CASES.items()},
     _NHEFS_TOTALS: "optmatch",
     effects.FILE: "survival",
+    **{file: package for file, (package, _, _) in stronger.FILES.items()},
     **{file: package for file, (package, _, _) in studies.FILES.items()},
 }
 
@@ -38,6 +39,8 @@ def _table(file: str) -> pd.DataFrame:
         return _nhefs_totals()
     if file == effects.FILE:
         return effects.remade()
+    if file in stronger.FILES:
+        return stronger.remade(file)
     if file in _CASES:
         with quietly():
             return as_table(ask_r(_CASES[file], N_DESIGNS))
