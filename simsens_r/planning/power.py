@@ -149,16 +149,50 @@ def power(
 ) -> pd.DataFrame:
     """The chance that the bound at (`gamma`, `delta`) is below `alpha`, given a real effect and no bias.
 
-    There is a row for every `n_sets`, `effect`, `test`, `gamma` and `delta`, each of which may be a list.
-    `power` is the share of `n_sim` simulated studies that are significant, and `mc_error` its standard
-    error. `warned` is the share that are significant with a warning about the bound.
+    Each simulated row's outcome is its error, plus `effect` if it is treated.
 
-    A row's outcome is its error, plus `effect` if it is treated. `errors` is "normal" (the default),
-    "logistic", "t3" or "exponential", each with an SD of 1; a `scipy.stats` distribution; or numbers to
-    resample. With `control_risk` the outcome is 0 or 1, and `effect` is the risk difference. `structure` is
-    (treated, controls) in each set, pairs by default; a dict of how many sets are of each kind; or a
-    Matching. Or else `generate(rng, n_sets)` returns a table of "set", "treatment" and "outcome".
+    Parameters
+    ----------
+    effect : float or list of float
+        What treatment adds to the outcome, in the units of `errors`; with `control_risk`, the risk
+        difference.
+    n_sets : int or list of int, optional
+        The number of matched sets; by default, the number in `structure`.
+    test : test, list of tests, or dict from names to tests
+        Any that `sensitivity` takes for an outcome that is not censored.
+    gamma, delta : float or list of float
+        The bias that the analysis allows for.
+    structure : tuple, dict or Matching, optional
+        (treated, controls) in every set, pairs by default; how many sets are of each kind, as in
+        `{(1, 1): 60, (1, 3): 40}`; or the sets that you have. A mix keeps its proportions at any `n_sets`.
+    errors : str, distribution or array, optional
+        "normal" (the default), "logistic", "t3" or "exponential", each with an SD of 1; a distribution such
+        as `scipy.stats.t(4, scale=8)`; or numbers to resample.
+    control_risk : float, optional
+        Makes the outcome 0 or 1, with this risk for a control.
+    generate : function, optional
+        `generate(rng, n_sets)` returns a table of "set", "treatment" and "outcome", in place of `effect`,
+        `structure`, `errors` and `control_risk`.
+    alpha : float
+        The level of the test.
+    alternative, delta_scale, method : str
+        As in `sensitivity`.
+    n_sim : int
+        The number of simulated studies.
+    rng : int, Generator or None
+        The seed.
+    n_jobs : int
+        The workers, or −1 for all. The answer is the same.
 
+    Returns
+    -------
+    DataFrame
+        A row for every `n_sets`, `effect`, `test`, `gamma` and `delta`. `power` is the share of the studies
+        that are significant, and `mc_error` its standard error. `warned` is the share that are significant
+        with a warning about the bound.
+
+    Examples
+    --------
     >>> power(0.7, n_sets=[50, 200], gamma=2, n_sim=200)[["n_sets", "power", "mc_error"]].round(2)
        n_sets  power  mc_error
     0      50   0.29      0.03
