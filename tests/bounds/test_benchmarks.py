@@ -166,6 +166,29 @@ def test_units_coding_and_the_order_of_covariates_do_not_matter():
     pd.testing.assert_frame_equal(table, analysis(data).benchmarks(), rtol=1e-4)
 
 
+@pytest.mark.parametrize("adjust", [False, True])
+def test_a_few_extreme_outcomes_do_not_decide_a_rank_tests_benchmarks(adjust):
+    data = study()
+    usual = np.log(analysis(data).benchmarks()["delta"]).tolist()
+    matched, unmatched = data["y"].mask(data.index == 3, 1e9), data["y"].mask(data.index == 599, -1e6)
+    for y in (matched, unmatched, np.exp(2 * data["y"])):
+        with pytest.warns(ss.SimsensWarning, match="normal scores"):
+            table = analysis(data.assign(y=y), adjust=adjust).benchmarks()
+        assert np.log(table["delta"]).tolist() == pytest.approx(usual, rel=0.15)
+    with pytest.warns(ss.SimsensWarning, match="rests on those few"):
+        analysis(data.assign(y=matched), delta_scale="outcome").benchmarks()
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e3, 1e200])
+def test_the_outcomes_units_may_be_extreme(unit):
+    data = study()
+    scaled = data.assign(y=unit * data["y"])
+    pd.testing.assert_frame_equal(analysis(scaled).benchmarks(), analysis(data).benchmarks(), rtol=1e-4)
+    if unit == 1e3:
+        per_unit = [analysis(each, delta_scale="outcome").benchmarks()["delta"] for each in (scaled, data)]
+        pd.testing.assert_series_equal(per_unit[0] ** unit, per_unit[1])
+
+
 def test_a_seed_repeats_and_moves_delta_little():
     sens = analysis(study())
     first, again, other = (sens.benchmarks(rng=seed) for seed in (1, 1, 2))

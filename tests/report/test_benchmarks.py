@@ -87,7 +87,7 @@ def test_a_study_quotes_the_benchmarks_of_the_test_that_set_gamma(adjust):
 def test_a_study_without_covariates_or_without_a_finding_says_nothing_of_them():
     bare = ss.analyze(study(), outcome="y", treatment="z", sets="set")
     assert bare.benchmarks is bare.to_dict()["benchmarks"] is None
-    null = ss.analyze(study(effect=-1), outcome="y", treatment="z", sets="set", covariates=NAMES)
+    null = ss.analyze(study(effect=0.1), outcome="y", treatment="z", sets="set", covariates=NAMES)
     assert (null.benchmarks["multiple"] == 0).all()
     assert "`equivalence`" in str(null)
     assert "recipe" not in str(bare) + str(null)

@@ -58,7 +58,8 @@ def link(fit: Fit, own: Own) -> Link:
         return Link(0.0, 0.0, 0 * fit.coefficients)
     covariance, share = own.directions @ fit.covariance @ own.directions.T, 1.0
     if extra and covariance.any():
-        share = math.sqrt(max(0.0, 1 - extra / float(part @ np.linalg.solve(covariance, part))))
+        wald = float(part @ np.linalg.lstsq(covariance, part, rcond=1e-15)[0])
+        share = math.sqrt(1 - extra / max(wald, extra))
     return Link(contrast, share, part @ own.directions)
 
 

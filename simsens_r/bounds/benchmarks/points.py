@@ -32,6 +32,9 @@ _TROUBLES = {
     "marks": "The benchmark of {} does not count whether the value is missing, since the rows that lack it "
     "all have one treatment or one outcome.",
 }
+_LONG_TAILS = "A few extreme outcomes carry most of the variance, so "
+_NORMAL_SCORES = "the benchmarks were fitted to the outcome's normal scores."
+_UNSTEADY = 'the benchmarks\' Δ rests on those few. It is steadier with `delta_scale="rank"`.'
 
 
 class NoBenchmarksError(SimsensError):
@@ -77,11 +80,25 @@ def _response(procedure: Procedure) -> Callable[[Ordered], FloatArray]:
     return lambda rows: procedure.test.scores(rows).response()
 
 
+def _has_long_tails(centred: FloatArray) -> bool:
+    """Whether one row in a hundred carries most of the sum of squares, and so would decide a regression."""
+    squares = np.sort(centred * centred)
+    return bool(2 * squares[-math.ceil(len(squares) / 100) :].sum() > squares.sum())
+
+
+def _normal_scores(y: FloatArray) -> FloatArray:
+    from scipy.special import ndtri
+
+    from simsens_r.numerics.ranks import tolerant_ranks
+
+    return ndtri(tolerant_ranks(y, np.zeros(len(y))) / (len(y) + 1))
+
+
 class _Events:
     """The regression of a 0/1 outcome, whose contrast is a log Δ as it stands."""
 
     def __init__(self, tested: Tested, y: FloatArray, fits: Regressions) -> None:
-        self.fit = fits.logistic(y == 1, on_treatment=True)
+        self.fit, self.notes = fits.logistic(y == 1, on_treatment=True), list[str]()
         hypothesis = tested.procedure.hypothesis(0.0, 1)
         # One event is worth this much of r: 1, unless the test ranks the outcome.
         events = hypothesis.layout.centred(tested.sample.y[hypothesis.scores.rows.rows])
@@ -97,15 +114,23 @@ class Shifts:
     def __init__(
         self, tested: Tested, used: IntArray, y: FloatArray, fits: Regressions, rng: np.random.Generator
     ) -> None:
-        self._fits, self._layout = fits, tested.procedure.layout
-        self.fit, self._residuals = fits.linear(y)
-        z = matching_parts(tested.matching).treatment.z[used]
-        effect = fits.of_treatment(self.fit) / float(z.std())
+        self._fits, self._layout, self.notes = fits, tested.procedure.layout, list[str]()
+        numeric, in_units = self._layout.kind is Kind.NUMERIC, tested.procedure.delta_scale == "outcome"
         # Δ acts on a censored outcome's scores as they are, whether or not the test is adjusted.
-        self._adjusted = self._layout.adjustment is not None and self._layout.kind is Kind.NUMERIC
+        self._adjusted = self._layout.adjustment is not None and numeric
+        y = y - np.median(y)
+        unit = float(np.abs(y).max()) or 1.0
+        self._unit = unit if in_units else 1.0
+        if numeric and _has_long_tails(y / unit):
+            self.notes.append(_LONG_TAILS + (_UNSTEADY if in_units else _NORMAL_SCORES))
+            if not in_units:
+                y, unit, self._adjusted = _normal_scores(y), 1.0, False
+        self.fit, self._residuals = fits.linear(y / unit)
+        z = matching_parts(tested.matching).treatment.z[used]
+        effect = unit * fits.of_treatment(self.fit) / float(z.std())
         rows = self._layout.ordered(effect if self._adjusted else 0.0)
         self._places = np.searchsorted(used, tested.sample.rows)[rows.rows]
-        self._untreated = rows.y if self._adjusted else (y - effect * z)[self._places]
+        self._untreated = (rows.y if self._adjusted else (y - effect * z)[self._places]) / unit
         self._dealing = Dealing(self._layout.sizes, len(used), rng)
         self._response = _response(tested.procedure)
 
@@ -119,7 +144,7 @@ class Shifts:
         """The log Δ of a group, before chance is allowed for."""
         own = self._fits.values(tie.fitted)
         g = own + self.spread(own) * self._residuals
-        return self._dealing.log_delta(g, own / tie.contrast, self._response)
+        return self._dealing.log_delta(g, own / tie.contrast, self._response) / self._unit
 
 
 def _with_dependents(name: str, regressors: Regressors, dependences: list[set[int]]) -> tuple[str, ...]:
@@ -193,4 +218,4 @@ def points_of(tested: Tested, groups: Groups, rng: np.random.Generator) -> tuple
         for why, fit in zip(("treatment", "outcome"), both, strict=True):
             troubles[why] += [name] * own.unbounded_in(fit)
     notes = [_TROUBLES[why].format(listing(names)) for why, names in troubles.items() if names]
-    return points, [*regressors.notes, *notes]
+    return points, [*regressors.notes, *outcome.notes, *notes]

@@ -41,8 +41,8 @@ def benchmark_sentence(found: Benchmarks) -> str:
     but = f" ({some(lacking)} could not be rated)" if lacking else ""
     if best.multiple == math.inf:
         return (
-            "By our own recipe, no hidden confounder like any of the measured covariates "
-            f"could explain the effect away, however strong{but}."
+            f"By our own recipe, no measured covariate goes with both the treatment and the outcome{but}, so "
+            "none says how strong a hidden one could be."
         )
     name = some(map(prose, best.covariates)) + " together" * (len(best.covariates) > 1)
     rating = f"Γ = {_odds(best.gamma)} and Δ = {_odds(best.delta)}"
