@@ -17,6 +17,8 @@ PAGES = {
     "effects_validity": "docs/validity.md",
     "validity": "docs/validity.md",
     "end_to_end": "docs/validity.md",
+    "stronger_validity": "docs/validity.md",
+    "plane_validity": "docs/validity.md",
     "calibration_validity": "docs/calibration-simulations.md",
 }
 
