@@ -131,7 +131,8 @@ class Shifts:
         rows = self._layout.ordered(effect if self._adjusted else 0.0)
         self._places = np.searchsorted(used, tested.sample.rows)[rows.rows]
         self._untreated = (rows.y if self._adjusted else (y - effect * z)[self._places]) / unit
-        self._dealing = Dealing(self._layout.sizes, len(used), rng)
+        # The deck's order comes from the values, so that the order of the data's rows does not matter.
+        self._dealing = Dealing(self._layout.sizes, np.abs(self._residuals).argsort(), rng)
         self._response = _response(tested.procedure)
 
     def spread(self, own: FloatArray) -> float:

@@ -14,15 +14,16 @@ _STEEPEST = 1e4  # a slope, in SDs of w, beyond which the order of r gives u awa
 
 
 class Dealing:
-    """The data's `n_rows`, dealt at random into sets of the study's `sizes`, over and over."""
+    """The rows of `deck`, dealt at random into sets of the study's `sizes`, over and over."""
 
-    def __init__(self, sizes: IntArray, n_rows: int, rng: np.random.Generator) -> None:
+    def __init__(self, sizes: IntArray, deck: IntArray, rng: np.random.Generator) -> None:
+        sizes = np.sort(sizes)
         if sizes.sum() > _DEALT_ROWS:  # a large study's sets are sampled, and a huge set is cut short
             sizes = np.minimum(rng.permutation(sizes), _DEALT_ROWS)
             sizes = sizes[: np.searchsorted(sizes.cumsum(), _DEALT_ROWS) + 1]
         each = int(sizes.sum())
-        deals, per_shuffle = math.ceil(_DEALT_ROWS / each), n_rows // each
-        shuffles = rng.permuted(np.tile(np.arange(n_rows), (math.ceil(deals / per_shuffle), 1)), axis=1)
+        deals, per_shuffle = math.ceil(_DEALT_ROWS / each), len(deck) // each
+        shuffles = rng.permuted(np.tile(deck, (math.ceil(deals / per_shuffle), 1)), axis=1)
         self._rows = shuffles[:, : per_shuffle * each].ravel()[: deals * each]
         codes = np.repeat(np.arange(deals * len(sizes)), np.tile(sizes, deals))
         follows = np.diff(codes, prepend=-1) == 0

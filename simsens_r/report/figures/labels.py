@@ -69,11 +69,13 @@ class PointLabels(Artist):
             others = solid[np.abs((solid[:, :2] + solid[:, 2:]) / 2 - point).max(axis=1) > 4 * unit]
             crossed = ((paths[:, :, None] > others[:, :2]) & (paths[:, :, None] < others[:, 2:])).all(axis=3)
             cost = _overlap(boxes, taken) + outside + _CROSSING * unit**2 * crossed.any(axis=1).sum(axis=1)
+            cost[2 : len(_ANGLES)] = np.inf  # only a name straight beside its point can do without that line
             best = np.argmin(np.round(cost, 3))
             label.xyann = tuple(offsets[best] / unit)
             if label.arrow_patch:
                 label.arrow_patch.set_visible(bool(best >= len(_ANGLES)))
-            taken = np.vstack([taken, boxes[best], np.hstack([paths[best] - unit, paths[best] + unit])])
+            spaced = boxes[best] + unit * np.array([-6, 0, 6, 0])  # or two names read as one
+            taken = np.vstack([taken, spaced, np.hstack([paths[best] - unit, paths[best] + unit])])
             solid = np.vstack([solid, boxes[best]])
 
 
