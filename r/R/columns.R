@@ -57,6 +57,14 @@ covariates_of <- function(formula, data, apart) {
   list(data = data, covariates = covariates)
 }
 
+# Python refuses an outcome among the covariates, but cannot see into a term that R has worked out.
+refuse_outcome <- function(formula, data, outcome) {
+  terms <- attr(stats::terms(formula, data = data[0, setdiff(names(data), outcome), drop = FALSE]), "term.labels")
+  for (name in intersect(outcome, all.vars(str2expression(terms)))) {
+    fail("Column ", name, " is the outcome, and adjusting for an outcome hides the effect. Take it out of the formula.")
+  }
+}
+
 # The outcome's one column, or a censored outcome's two.
 outcome_of <- function(expression, data, scope) {
   if ("Surv" %in% all.names(expression) && !exists("Surv", scope) && requireNamespace("survival", quietly = TRUE)) {

@@ -1,7 +1,8 @@
 print.simsens <- function(x, ...) {
   for (paragraph in x$conclusion) cat(strwrap(paragraph), "", sep = "\n")
-  for (note in x$notes) cat(strwrap(paste("Note:", note), exdent = 2), sep = "\n")
-  if (length(x$notes)) cat("\n")
+  notes <- Filter(function(note) !any(grepl(note, x$conclusion, fixed = TRUE)), x$notes)
+  for (note in notes) cat(strwrap(paste("Note:", note), exdent = 2), sep = "\n")
+  if (length(notes)) cat("\n")
   cat("summary() shows the matching, the balance and the bounds.\n")
   invisible(x)
 }

@@ -1,10 +1,16 @@
 simsens <- function(x, data, outcome, ..., sets = NULL) {
-  if (missing(data) || !is.data.frame(data)) fail("`data` must be a data frame.")
+  if (missing(x) || is.data.frame(x)) {
+    fail("Give the formula or the matching first and with no name, as in `simsens(treat ~ age, data, outcome = \"y\")`.")
+  }
+  if (missing(data) || !is.data.frame(data) || nrow(data) == 0) fail("`data` must be a data frame that has rows.")
   if (missing(outcome)) fail("Name the outcome, as in `outcome = \"re78\"` or `outcome = Surv(time, event)`.")
   options <- options_of(list(...))
   if (anyDuplicated(names(data))) fail("`data` has two columns named ", names(data)[anyDuplicated(names(data))], ".")
   response <- outcome_of(substitute(outcome), as.data.frame(data), parent.frame())
   apart <- c(response$names, all.vars(substitute(outcome)), options[["id"]], if (is.character(sets)) sets)
+  for (formula in list(if (inherits(x, "matchit")) x$formula else x, options[["adjust"]])) {
+    if (inherits(formula, "formula")) refuse_outcome(formula, data, response$names)
+  }
   study <- if (inherits(x, "formula")) {
     c(from_formula(x, response$data, apart), list(sets = sets))
   } else if (!is.null(sets)) {
@@ -56,6 +62,10 @@ options_of <- function(given) {
   options <- c(given[setdiff(seq_along(given), which(names(given) == "design"))], given[["design"]])
   if (sum(nzchar(names(options))) < length(options)) {
     fail("Every argument after `outcome` needs its name, as in `gamma = c(1, 2)`.")
+  }
+  if (identical(options[["alternative"]], "two.sided")) options$alternative <- "two-sided"
+  for (name in intersect(c("exact", "near_exact"), names(options))) {
+    if (inherits(options[[name]], "formula")) options[[name]] <- attr(stats::terms(options[[name]]), "term.labels")
   }
   options
 }

@@ -34,14 +34,15 @@ test_that("a formula means what it does in R", {
   treated <- data[data$treat == 1, ]
   expected <- c(mean(log(treated$age)), mean(treated$age > cutoff), mean(log(treated$age) * (treated$site == "north")))
   for (value in expected) expect_true(any(abs(found$balance$mean_treated - value) < 1e-12))
-  dotted <- quick(treat ~ ., data, outcome = log(y), sets = "set", adjust = ~age)
+  dotted <- quick(treat ~ ., data, outcome = log(y), sets = "set", adjust = ~age, alternative = "two.sided")
+  expect_identical(dotted$sensitivity$alternative, "two-sided")
   expect_false(any(grepl("^(y|log|set)", dotted$balance$covariate)))
   expect_identical(dotted$adjusted$terms[1], "age")
 })
 
 test_that("a design's options reach the matching, alone or in a list", {
   score <- fitted(glm(treat ~ age, binomial, data))
-  found <- quick(treat ~ age, data, outcome = "y", ratio = 1, design = list(exact = "site"), propensity = rev(score))
+  found <- quick(treat ~ age, data, outcome = "y", ratio = 1, design = list(exact = ~site), propensity = rev(score))
   expect_true(all(table(found$sets) == 2))
   expect_true(all(tapply(data$site, found$sets, function(site) site[1] == site[2])))
   logit <- found$balance$mean_treated[found$balance$covariate == "propensity logit"]
@@ -104,6 +105,8 @@ test_that("warnings and errors are R's own", {
   expect_match(said, "Missing values of 'y'", all = FALSE)
   expect_error(quick(treat ~ age, data, outcome = "y", ratio = 3), class = "simsens_infeasible")
   expect_error(quick(treat ~ age, data, outcome = "y", alternativ = "less"), "alternative", class = "simsens_error")
+  expect_error(quick(treat ~ age + I(y > 5), data, outcome = "y"), "is the outcome", class = "simsens_error")
+  expect_error(simsens(formula = treat ~ age, data = data, outcome = "y"), "formula", class = "simsens_error")
   expect_error(quick(treat ~ agee, data, outcome = "y"), "agee", class = "simsens_error")
   expect_error(quick(treat ~ age, data, outcome = "y", horizon = 1), "Surv(", fixed = TRUE)
   stacked <- cbind(rbind(data, data), .imp = rep(1:2, each = nrow(data)), .id = seq_len(nrow(data)))
