@@ -172,6 +172,11 @@ def spread(units: pd.DataFrame) -> float:
     return float(ranges[ranges > 0].median()) if ranges.any() else 1.0
 
 
+def end_tolerance(units: pd.DataFrame) -> float:
+    """For an estimate or a limit, which also carries the rounding of outcomes that lie far from 0."""
+    return END_TOLERANCE * spread(units) + 100 * np.finfo(float).eps * float(units["value"].abs().median())
+
+
 def zoom(units: pd.DataFrame) -> float:
     """The power of 2 that makes R's fixed tolerance for a root, 1.2e-4, under 1e-8 of the spread."""
     return 2.0 ** (15 - math.floor(math.log2(spread(units))))
@@ -180,5 +185,5 @@ def zoom(units: pd.DataFrame) -> float:
 def expected_ends(estimate: Estimate, units: pd.DataFrame, *, first: int = 0) -> tuple[Expected, ...]:
     """What R should give for the ends of the estimate and of the interval, from position `first` on."""
     ends = np.array([estimate.low, estimate.high, estimate.ci_low, estimate.ci_high])
-    tolerance = END_TOLERANCE * spread(units)
+    tolerance = end_tolerance(units)
     return tuple(Expected(first + i, name, float(ends[i]), tolerance) for i, name in enumerate(ENDS))

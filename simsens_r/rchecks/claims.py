@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.bounds.summary import Summary
+from simsens_r.columns.outcome import Kind
 from simsens_r.effects.result import effect_parts
 from simsens_r.effects.summary import EffectSummary
+from simsens_r.matching.adjustment import Adjustment
 from simsens_r.rchecks.checks import quietly
 from simsens_r.rchecks.covariates import add_balance, add_benchmark
 from simsens_r.rchecks.effects import add_effect
 from simsens_r.rchecks.own_bounds import OwnTest
 from simsens_r.rchecks.plan import Plan
 from simsens_r.rchecks.published import add_published
+
+_NO_ERROR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +32,24 @@ class Claims:
     calibrated: bool = False
 
 
+def _adjustment(claims: Claims) -> Adjustment | None:
+    own = None if claims.effect is None else effect_parts(claims.effect.effect).adjustment
+    return sensitivity_parts(claims.tests[-1].sens).adjustment or own
+
+
+def _separated(claims: Claims) -> bool:
+    """Whether a logistic fit runs away for every row, and so depends on where each program stops it."""
+    adjustment, sample = _adjustment(claims), sensitivity_parts(claims.tests[0].sens).sample
+    if adjustment is None or sample.kind is not Kind.EVENT or not np.ptp(sample.y):
+        return False
+    missed = np.abs(adjustment.residuals), np.abs(sample.y - adjustment.untreated)[~sample.z]
+    return any(each.max() < _NO_ERROR for each in missed)
+
+
 def _tables(claims: Claims) -> dict[str, pd.DataFrame]:
     """The analysed rows, in the layouts that our R code and the published packages take."""
     parts = sensitivity_parts(claims.tests[0].sens)
-    sample, adjustment = parts.sample, sensitivity_parts(claims.tests[-1].sens).adjustment
-    if adjustment is None and claims.effect is not None:
-        adjustment = effect_parts(claims.effect.effect).adjustment
+    sample, adjustment = parts.sample, _adjustment(claims)
     rows = pd.DataFrame({"set": sample.codes + 1, "treated": sample.z.astype(int)})
     units = rows.assign(outcome=sample.y, score=parts.scores())
     if sample.event is not None:
@@ -49,6 +66,7 @@ def _tables(claims: Claims) -> dict[str, pd.DataFrame]:
 def plan_checks(claims: Claims) -> Plan:
     """Python's side of every check, those of the Conclusion first."""
     plan, first = Plan(_tables(claims)), claims.tests[0]
+    plan.separated = _separated(claims)
     given = "the sets, the covariates as they were coded" if claims.estimand else "the sets"
     chosen = ", and the terms chosen for the adjustment" * ("term_1" in plan.tables["units"])
     plan.notes.append(f"R starts from the raw outcomes. It takes as given {given}{chosen}.")

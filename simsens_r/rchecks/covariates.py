@@ -96,7 +96,8 @@ def add_benchmark(plan: Plan, test: OwnTest) -> None:
         plan.checks.append(Check("strongest benchmark", "own_benchmark_gamma", units, columns, expected))
     if test.options is not None and test.takes(best.delta):
         linear = sens.method == "exact" and not parts.procedure.layout.full_matching
-        multiple = Expected(0, "multiple", best.multiple, _OF_MULTIPLE * best.multiple)
+        lost = 1e-15 / max(best.delta - 1, 1e-15)  # the digits that a Δ very near 1 does not hold
+        multiple = Expected(0, "multiple", best.multiple, (_OF_MULTIPLE + lost) * best.multiple)
         point = {"gamma": best.gamma, "delta": best.delta, "expected": best.multiple}
         options = test.options | ({"method": "linear"} if linear else {})
         test.add("strongest benchmark", "own_multiple", [multiple], test=options, **point)

@@ -13,12 +13,12 @@ from simsens_r.rchecks.checks import (
     ENDS,
     Check,
     Expected,
+    end_tolerance,
     expected_odds,
     expected_pvalue,
     odds,
-    spread,
 )
-from simsens_r.rchecks.plan import MOST_GAMMA, Plan
+from simsens_r.rchecks.plan import MOST_GAMMA, SEPARATED, Plan
 
 # R lists every comparison of a treated row with a control of its set.
 COMPARISONS = 1_000_000
@@ -29,6 +29,8 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
     """The estimate by R's own functions, and every number of the effect's table by our R code."""
     analysis = effect_parts(found.effect)
     sample, request = analysis.sample, analysis.request
+    if analysis.adjustment is not None and plan.separated:
+        return plan.leave_out("the adjusted numbers", SEPARATED)
     effect = {
         "measure": request.measure.name,
         "kind": sample.kind.name.lower(),
@@ -39,7 +41,11 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
         "alternative": found.effect.alternative,
         "alpha": found.alpha,
     }
-    main, risks = _Measure(plan, "effect", effect), found.risks
+    width = END_TOLERANCE * ((request.horizon or 1.0) if request.measure.name == "rmst" else 1.0)
+    if sample.kind is Kind.NUMERIC:  # one far outlier sets the scale of an average, as of its standard error
+        error = found.effect.std_error
+        width = end_tolerance(plan.tables["outcomes"]) + END_TOLERANCE * (error if error < math.inf else 0)
+    main, risks = _Measure(plan, "effect", effect, width), found.risks
     main.add_estimate(found.estimate.low, found.arms)
     table = found.table[found.table["gamma"] <= MOST_GAMMA]
     if len(table) < len(found.table):
@@ -53,11 +59,10 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
     if risks is None:
         return
     weighting = {"weighting": request.estimand, "strict": False}
-    adjusted = effect["adjusted"]
     for name, estimate in (("difference", risks.difference), ("risk_ratio", risks.ratio)):
         if estimate is not None:
             label = "risk difference" if name == "difference" else "risk ratio"
-            beside = _Measure(plan, label, effect | weighting | {"measure": name, "adjusted": adjusted})
+            beside = _Measure(plan, label, effect | weighting | {"measure": name}, width)
             beside.add_estimate(estimate.low, (risks.treated, risks.control))
             row = {"gamma": 1.0} | {column: getattr(estimate, column) for column in _COLUMNS}
             beside.add_intervals([row], e_value=risks.e_value if name == "risk_ratio" else None)
@@ -66,12 +71,10 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
 class _Measure:
     """One measure of the effect, which `effect` describes to effects.R."""
 
-    def __init__(self, plan: Plan, label: str, effect: dict[str, Any]) -> None:
+    def __init__(self, plan: Plan, label: str, effect: dict[str, Any], width: float) -> None:
         self._plan, self._label, self._effect, self._units = plan, label, effect, plan.tables["units"]
         self._ratio, self._censored = effect["measure"].endswith("_ratio"), effect["kind"] == "censored"
-        unit = effect["horizon"] if effect["measure"] == "rmst" else 1.0
-        numeric = effect["kind"] == Kind.NUMERIC.name.lower()
-        self._width = END_TOLERANCE * (spread(plan.tables["outcomes"]) if numeric else unit)
+        self._width = width
 
     def _expected(self, position: int, name: str, value: float) -> Expected:
         return Expected(position, name, value, END_TOLERANCE * value if self._ratio else self._width)
@@ -111,7 +114,9 @@ class _Measure:
             if "pvalue" in row:
                 expected.append(expected_pvalue(5 * i + 4, f"p-value{at}", row["pvalue"]))
         if std_error is not None:
-            expected.append(Expected(after, "standard error", std_error, END_TOLERANCE * std_error))
+            expected.append(
+                Expected(after, "standard error", std_error, END_TOLERANCE * std_error + self._width / 1000)
+            )
             expected.append(expected_odds(after + 1, "tipping Γ", tipping))
         if e_value is not None:
             expected.append(expected_odds(after + 2, "E-value", e_value.estimate))

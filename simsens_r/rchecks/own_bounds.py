@@ -10,17 +10,16 @@ from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.summary import Summary
 from simsens_r.columns.outcome import Kind
 from simsens_r.rchecks.checks import (
-    END_TOLERANCE,
     ENDS,
     MOMENT_TOLERANCE,
     Check,
     Expected,
+    end_tolerance,
     expected_odds,
     expected_pvalue,
     odds,
-    spread,
 )
-from simsens_r.rchecks.plan import MOST_GAMMA, Plan
+from simsens_r.rchecks.plan import MOST_GAMMA, SEPARATED, Plan
 from simsens_r.runtime.arguments import SIDES
 
 # The tests whose scores scores.R makes. Any other is given Python's.
@@ -46,7 +45,9 @@ class OwnTest:
         self.too_large = f"the sets, of up to {layout.largest:,} rows, are too large for it"
         self.takes_finite_delta = squares[layout.sizes > 6].sum() <= SQUARED_SIZES
         self.options: dict[str, Any] | None = None
-        if squares[layout.smaller_arm > 1].sum() > _SQUARED_STRATA:
+        if sens.adjusted and plan.separated:
+            plan.leave_out("the adjusted numbers", SEPARATED)
+        elif squares[layout.smaller_arm > 1].sum() > _SQUARED_STRATA:
             plan.leave_out("the bounds, the tipping points or the shift", self.too_large)
         elif sens.method == "exact" and sens.test == "signed_rank" and sens.n_sets > _MOST_EXACT_RANKS:
             plan.leave_out("the exact bounds", f"it takes at most {_MOST_EXACT_RANKS} pairs for them")
@@ -134,10 +135,12 @@ class OwnTest:
             self.plan.leave_out(
                 f"the estimates above Γ = {MOST_GAMMA:,.0f}", "it loses too many digits there"
             )
-        width = END_TOLERANCE * spread(self.plan.tables["outcomes"])
+        width = end_tolerance(self.plan.tables["outcomes"])
         ends = np.array([(each.low, each.high, each.ci_low, each.ci_high) for each in estimates]).ravel()
         names = [f"{end} at Γ = {odds(each.gamma)}" for each in estimates for end in ENDS]
-        expected = [Expected(i, name, float(ends[i]), width) for i, name in enumerate(names)]
+        expected = [
+            Expected(i, name, float(ends[i]), width + 1e-9 * abs(ends[i])) for i, name in enumerate(names)
+        ]
         gammas = np.array([each.gamma for each in estimates])
         self.add(f"{self.name}, shift", "own_shifts", expected, gamma=gammas, expected=ends, width=width)
 

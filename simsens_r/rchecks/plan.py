@@ -8,6 +8,7 @@ from simsens_r.rchecks.checks import Check
 
 # R's variance is a difference of squares, which loses a digit for each power of 10 in Γ.
 MOST_GAMMA = 1e6
+SEPARATED = "the covariates predict the outcome without error, so the logistic fit has no one answer"
 
 
 @dataclass(eq=False)
@@ -18,6 +19,7 @@ class Plan:
     """
 
     tables: dict[str, pd.DataFrame]
+    separated: bool = False
     checks: list[Check] = field(default_factory=list)
     not_checked: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

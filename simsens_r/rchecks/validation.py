@@ -54,8 +54,8 @@ def _settling_notes(check: Check, rows: list[Row], plain: FloatArray) -> list[st
     alone = ", ".join(f"{end.quantity} {plain[end.position]:.7g}" for end in moved).replace("nan", "none")
     if check.function == "bound":
         why = (
-            "R lets rounding decide between tied worst cases. In the rows marked, the ties were settled by "
-            "raising Γ, and any step in Huber's ψ, by one part in 1e10."
+            "R lets rounding decide between tied worst cases. In the marked rows of `table`, the ties were "
+            "settled by raising Γ, and any step in Huber's ψ, by one part in 1e10."
         )
     else:
         why = (

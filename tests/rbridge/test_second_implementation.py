@@ -27,8 +27,8 @@ def without_published_packages(monkeypatch):
     monkeypatch.setattr(planning, "add_published", lambda *arguments: None)
 
 
-def validated(counts=SETS, **options):
-    data = study(counts).assign(x=lambda data: np.cos(data.index))
+def validated(counts=SETS, outcome="y", **options):
+    data = study(counts).assign(x=lambda data: np.cos(data.index)).eval(f"y = {outcome}")
     options = {"covariates": ["x"], "gamma": 2, "delta": [3, np.inf]} | options
     return ss.analyze(data, outcome="y", treatment="z", sets="set", validate=True, **options)
 
@@ -83,6 +83,14 @@ def test_the_other_tests_are_confirmed(test):
     found = validated(test=test, alternative="two-sided", adjust=False, delta=3)
     assert found.validation.passed, failing(found)
     assert any("your function" in sentence for sentence in found.validation.not_checked) == (test is np.tanh)
+
+
+@pytest.mark.parametrize(
+    "outcome", ["0 * y + 3", "2 * x", "z", "y + 1e9", "y + 1e10 * (y == y.max())", "1 * (x > 0)"]
+)
+def test_rounding_in_an_awkward_outcome_is_not_held_against_a_right_result(outcome):
+    found = validated(outcome=outcome, delta=np.inf, gamma=1)
+    assert found.validation.passed, failing(found)
 
 
 @pytest.mark.parametrize("counts", [FULL, [(1, 8), (9, 1)] * 8, [(4, 5)] * 10])

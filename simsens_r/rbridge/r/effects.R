@@ -32,12 +32,13 @@ comparisons_of <- function(units, weighting) {
   )
 }
 
-# Each row's fitted outcome had it gone untreated.
+# Each row's fitted outcome had it gone untreated; for a number, less a constant.
 untreated_fit <- function(units, effect) {
   if (!effect$adjusted) return(0 * units$outcome)
   design <- cbind(1, terms_of(units))
   fit <- if (effect$kind == "event") logistic_fit else function(x, y) stats::lm.fit(x, y, tol = 1e-11)
-  slopes <- fit(cbind(design, units$treated), units$outcome)$coefficients[seq_len(ncol(design))]
+  y <- units$outcome - (effect$kind == "numeric") * stats::median(units$outcome)
+  slopes <- fit(cbind(design, units$treated), y)$coefficients[seq_len(ncol(design))]
   values <- drop(design %*% replace(slopes, is.na(slopes), 0))
   if (effect$kind == "event") stats::plogis(values) else values
 }
@@ -77,6 +78,7 @@ average_contrast <- function(units, effect, pairs) {
   if (effect$measure == "rmst") y <- y * (1 - units$outcome / effect$horizon)
   gaps <- function(x) x[pairs$treated] - x[pairs$control]
   d <- gaps(y) - numeric * gaps(fit$values)
+  d[abs(d) <= 1e-13 * diff(range(y)) * effect$adjusted] <- 0 # all that a perfect fit leaves
   if (numeric) d <- pairs$mean(d) + sqrt(fit$inflation * fit$shrinkage) * (d - pairs$mean(d))
   imbalance <- if (numeric) 0 else pairs$mean(gaps(fit$values))
   inflation <- if (numeric) 1 else fit$inflation
@@ -195,6 +197,7 @@ packaged_effect <- function(units, effect) {
     return(c(arms[1] - arms[2], arms))
   }
   arms <- arms_of(units$outcome)
+  if (effect$kind == "event") arms <- round(arms, 13) # no events make a risk of exactly 0
   fitted <- if (effect$adjusted) arms_of(untreated_fit(units, effect)) else c(1, 1)
   c(if (effect$measure == "risk_ratio") arms[1] / arms[2] * fitted[2] / fitted[1] else diff(fitted) - diff(arms), arms)
 }

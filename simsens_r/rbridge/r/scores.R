@@ -48,7 +48,8 @@ residuals_on <- function(values, terms, family = stats::gaussian()) {
   } else {
     fit <- logistic_fit(design, values)
   }
-  values - family$linkinv(drop(design %*% replace(fit$coefficients, is.na(fit$coefficients), 0)))
+  left <- values - family$linkinv(drop(design %*% replace(fit$coefficients, is.na(fit$coefficients), 0)))
+  left * (diff(range(left)) > 1e-11 * diff(range(values))) # a perfect fit leaves only rounding
 }
 
 # The log-rank or Prentice-Wilcoxon scores of O'Brien and Fleming (1987), from all rows together.
