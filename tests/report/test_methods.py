@@ -56,7 +56,7 @@ PAIRS, TRIPLES = in_sets([2] * 40, 1), in_sets([3] * 40, 1)
         (
             TRIPLES,
             {"sets": "set", "test": ss.Huber(trim=2.5), "alternative": "two-sided", "delta_scale": "outcome"},
-            ["80 controls", "outer trimming 2.5", "by doubling", "each unit of y", "Rosenbaum 2007"],
+            ["80 controls", "outer trimming 2.5", "by doubling", "one unit of y", "Rosenbaum 2007"],
             ["Hodges"],
         ),
         (

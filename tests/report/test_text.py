@@ -93,3 +93,17 @@ def test_a_continuity_correction_does_not_turn_the_effect_round():
     text = " ".join(str(ss.sensitivity(matching, outcome="y", continuity=True)).split())
     assert "not significant" in text
     assert "the other way" not in text
+
+
+@pytest.mark.parametrize(
+    ("options", "when"),
+    [
+        ({"test": "sign"}, ", however far apart they are."),
+        ({"test": "signed_rank"}, ". That holds when the gap between them is the median among the pairs;"),
+        ({"test": "aligned_rank"}, ". That holds when they lie 50 percentiles apart in the study,"),
+        ({"delta_scale": "outcome"}, ". That holds when they differ by one unit of y;"),
+    ],
+)
+def test_delta_is_explained_on_the_tests_own_scale(options, when):
+    said = f"is Δ times as likely to have the higher of the two outcomes as the lower{when}"
+    assert said in prose(pairs(WHEAT), **options)

@@ -11,7 +11,7 @@ from simsens_r.columns.outcome import Kind
 from simsens_r.matching.sample import MatchedSample
 from simsens_r.runtime.arrays import FloatArray
 
-HIGHER_OUTCOME = "Δ is the odds that the row with the confounder has the higher outcome"
+ALIGNED_GAP = "they lie 50 percentiles apart in the study, once each set's mean is taken off"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +71,19 @@ class Test(ABC):
         return ""
 
     def delta_meaning(self, outcome: str) -> str:
-        """A sentence on what Δ is the odds ratio of, under `delta_scale="rank"`."""
-        return (
-            f"{HIGHER_OUTCOME}, for two rows whose outcomes, less their set's mean, lie 50 percentiles apart "
-            "in the study."
-        )
+        """What Δ means under `delta_scale="rank"`, to follow a sentence on Γ between two matched rows."""
+        return delta_in_words(ALIGNED_GAP)
+
+
+def delta_in_words(gap: str | None, compared: str = "outcomes") -> str:
+    """The odds of the higher response are Δ^|r − r′|. `gap` says when that power is 1, if not always."""
+    said = (
+        "Δ measures the confounder's tie to the outcome: the row with the confounder is Δ times as likely to "
+        f"have the higher of the two {compared} as the lower"
+    )
+    if gap is None:
+        return f"{said}, however far apart they are."
+    return f"{said}. That holds when {gap}; the factor is nearer 1 for a smaller gap, and more for a larger."
 
 
 def scaled_ranks(rows: Ordered, ranks: FloatArray) -> Scores:

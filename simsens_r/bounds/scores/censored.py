@@ -1,5 +1,6 @@
 """Tests for a censored outcome: the mean test on scores made from the times, high for an early event."""
 
+from simsens_r.bounds.scores.base import ALIGNED_GAP, delta_in_words
 from simsens_r.bounds.scores.mean import Mean
 from simsens_r.columns.outcome import Kind
 from simsens_r.matching.sample import MatchedSample
@@ -18,10 +19,7 @@ class LogRank(Mean):
         return self._scores_of(sample.y, sample.event)
 
     def delta_meaning(self, outcome: str) -> str:
-        return (
-            "Δ is the odds that the row with the confounder has the higher score, and so the earlier event, "
-            "for two rows whose scores, less their set's mean, lie 50 percentiles apart in the study."
-        )
+        return f"{delta_in_words(ALIGNED_GAP, 'scores')} A high score marks an early event."
 
 
 class PrenticeWilcoxon(LogRank):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsens_r.bounds.layout import Ordered
-from simsens_r.bounds.scores.base import HIGHER_OUTCOME, Scores, Test
+from simsens_r.bounds.scores.base import Scores, Test, delta_in_words
 from simsens_r.runtime.arguments import one_of
 
 
@@ -48,7 +48,7 @@ class Sign(Test):
         return Scores(rows, q, q, 1.0)
 
     def delta_meaning(self, outcome: str) -> str:
-        return f"{HIGHER_OUTCOME}."
+        return delta_in_words(None)
 
 
 class SignedRankTest(Sign):
@@ -69,4 +69,4 @@ class SignedRankTest(Sign):
         return f"tied pairs dropped {'after' if self.options.zero_method == 'pratt' else 'before'} ranking"
 
     def delta_meaning(self, outcome: str) -> str:
-        return f"{HIGHER_OUTCOME}, in a pair whose difference is of median size."
+        return delta_in_words("the gap between them is the median among the pairs")

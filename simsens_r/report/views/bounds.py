@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from simsens_r.bounds.scores.base import delta_in_words
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.summary import Summary, summary_of
 from simsens_r.columns.outcome import Kind
@@ -114,10 +115,10 @@ def _adjustment_sentence(tests: Sequence[Summary]) -> str:
 
 
 def delta_meaning(sens: Sensitivity) -> str:
-    """What Δ is the odds ratio of, which depends on the test and the scale."""
+    """What Δ means, which depends on the test and the scale."""
     outcome = names_of(sens.matching).prose(sens.outcome)
     if sens.delta_scale == "outcome":
-        return f"Δ is the odds ratio of the confounder for each unit of {outcome}."
+        return delta_in_words(f"they differ by one unit of {outcome}")
     return sensitivity_parts(sens).procedure.test.delta_meaning(outcome)
 
 
