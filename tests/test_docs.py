@@ -1,4 +1,4 @@
-"""The manual's examples run, print what they show, and leave no flag out."""
+"""The manual's examples and its notebook run, print what they show, and leave no name or flag out."""
 
 import contextlib
 import io
@@ -8,19 +8,26 @@ import shutil
 from pathlib import Path
 
 import matplotlib
+import nbclient
+import nbformat
 import pytest
 import typer
 
+import simsens_r as ss
 from simsens_r.cli import main
 from simsens_r.cli.commands import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _BLOCK = re.compile(r"(<!-- needs R -->\n)?```(\w+)\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.DOTALL)
 
 
 def _text(page):
     return page.read_text(encoding="utf-8")
+
+
+def _name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def _cases():
@@ -89,7 +96,7 @@ def test_the_manual_has_every_flag():
     assert flags - set(re.findall(r"--[\w-]+", _text(ROOT / "docs/command.md"))) == set()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=_name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", _text(page)):
         linked = page.parent / target if target else page
@@ -100,4 +107,31 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in _text(PAGES[0])] == []
+    written = [page for page in PAGES[1:] if page.parent.name != "api" and page.name != "index.md"]
+    assert [page.name for page in written if f"({_name(page)})" not in _text(PAGES[0])] == []
+
+
+def test_the_reference_has_every_public_name():
+    listed = {name for page in PAGES for name in re.findall(r"^::: simsens_r\.(\S+)", _text(page), re.M)}
+    public = {*ss.__all__, *(f"compat.{name}" for name in ss.compat.__all__)} - {"compat"}
+    assert public - listed == set()
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {ss.__version__}\n" in _text(ROOT / "CITATION.cff")
+
+
+def test_the_notebook_runs_in_a_kernel(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws into the notebook
+    notebook = nbformat.read(ROOT / "examples" / "nhefs.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs or cell.execution_count for cell in cells), "store it without outputs"
+
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+
+    outputs = [output for cell in cells for output in cell.outputs]
+    shown = [output.get("data", {}) for output in outputs]
+    assert sum("image/png" in each for each in shown) == 2
+    assert any("The finding stays significant" in each.get("text/html", "") for each in shown)
+    assert not any("Warning" in output.get("text", "") for output in outputs)
+    assert (tmp_path / "report.html").exists()

@@ -12,11 +12,12 @@ class Bound:
     gamma, delta : float
         The confounder's odds ratios with the treatment and with the outcome.
     pvalue, pvalue_lower : float
-        The upper and the lower bound on the p-value.
+        The upper and the lower bound on the p-value, to the accuracy of `method`.
     deviate, statistic, expectation, variance : float
         The one-sided upper bound's standardised statistic, the statistic, and its worst-case mean and
-        variance. Where `direction` is "less", they are those of the negated outcome. For the adaptive test
-        they are those of whichever statistic has the larger deviate.
+        variance. Where `direction` is "less", they are those of the negated outcome, or of 1 less a 0/1
+        outcome. For the adaptive test they are those of whichever statistic has the larger deviate. With no
+        variance, as at Γ = Δ = ∞, the deviate is −∞ and the bound is 1.
     method : str
         "exact", "normal" or "linear".
     direction : str

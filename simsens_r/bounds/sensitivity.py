@@ -150,7 +150,8 @@ class Sensitivity(Benchmarked, JointTests, Displayed):
         gamma, delta : float
             The confounder's odds ratios with the treatment and with the outcome, each from 1 to `inf`.
         tau : float or array
-            The effect under the null hypothesis: one number, or one for each row of the data.
+            The effect under the null hypothesis: one number, or one for each row of the data. A Series is
+            lined up by its index. For a 0/1 outcome, the outcome less `tau` must still be 0 or 1.
         alpha : float
             The level of the test, on which only a linear bound depends.
         outlying_fraction, outlying_gamma : float
@@ -332,8 +333,8 @@ class Sensitivity(Benchmarked, JointTests, Displayed):
         Returns
         -------
         DataFrame
-            A row for each set. `k` is how many of its rows have the confounder in the worst case; with no
-            bias, any would do.
+            A row for each set, with `n_treated`, `n_controls`, `statistic`, `expectation`, `variance` and
+            `k`: how many of its rows have the confounder in the worst case. With no bias, any `k` would do.
         """
         bias = Bias(odds_ratio("gamma", gamma), odds_ratio("delta", delta))
         hypothesis, level = self._leading(tau, alpha, bias)

@@ -67,7 +67,7 @@ def sensitivity(
         rank tests. A function `f(y)` or `f(y, sets)` returns scores of your own.
     alternative : {"greater", "less", "two-sided"}
         The direction in which treatment is thought to move the outcome. Choose it before seeing the data.
-        For a censored outcome, "greater" means more or earlier events.
+        For a censored outcome, "greater" means more or earlier events. "two-sided" doubles the smaller bound.
     delta_scale : {"rank", "outcome"}
         What r is: a rank from 0 to 2, or the outcome itself, which makes Δ an odds ratio for each unit.
     method : {"auto", "exact", "normal", "linear"}
