@@ -1,4 +1,4 @@
-"""What differs on Windows: the command's arguments and streams, and the script that sets a clone up."""
+"""What differs on Windows: arguments, the size of integers, and the script that sets a clone up."""
 
 import json
 import os
@@ -7,7 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+
+import simsens_r as ss
 
 ROOT = Path(__file__).parents[2]
 
@@ -74,3 +78,13 @@ def test_with_r_its_rpy2_is_installed_once_and_takes_the_place_of_another(script
         (True, "rpy2-robjects"),
         (False, rpy2_requirement()),
     ]
+
+
+@pytest.mark.skipif(np.dtype(int).itemsize == 8, reason="only NumPy 1 on Windows counts in 32 bits")
+def test_a_study_whose_rows_squared_pass_32_bits_is_matched():
+    """Each treated row has one control that is nearer than any other."""
+    x = np.tile(np.arange(35_000.0), 2) + np.random.default_rng(0).uniform(0, 0.2, 70_000)
+    data = pd.DataFrame({"x": x, "z": np.repeat([1, 0], 35_000)})
+    design = ss.Design(ratio=1, distance="mahalanobis", caliper=None)
+    sets = ss.match(data, treatment="z", covariates=["x"], design=design).sets.to_numpy()
+    assert (sets[:35_000] == sets[35_000:]).all()

@@ -171,7 +171,7 @@ class ListedPairs:
 
     def between(self, i: IntArray, j: IntArray) -> FloatArray:
         stored, width = self.matrix.tocoo(), self.shape[1]
-        keys, sought = stored.row.astype(np.int64) * width + stored.col, i * width + j
+        keys, sought = stored.row.astype(np.int64) * width + stored.col, i.astype(np.int64) * width + j
         at = np.minimum(keys.searchsorted(sought), len(keys) - 1)
         return np.where(keys[at] == sought, stored.data[at], np.inf)
 

@@ -38,7 +38,7 @@ def solve_integer(
     """
     m, n = pairs.shape
     program = _Program.of(pairs, limits, np.zeros(m + n, np.int64) if labels is None else labels, cells, hard)
-    listed = np.unique(start[:, 0] * n + start[:, 1])
+    listed = np.unique(start[:, 0].astype(np.int64) * n + start[:, 1])
     for aim in program.aims:
         if (found := program.least(listed, aim, 0.0)) is None:
             return None
@@ -145,7 +145,7 @@ class _Program:
                 best = np.zeros_like(chosen)
                 np.put_along_axis(best, order.argpartition(most, axis=1)[:, :most], True, axis=1)
                 chosen &= best
-            found.append(i[0] * n + np.flatnonzero(chosen))
+            found.append(int(i[0]) * n + np.flatnonzero(chosen))
             if sum(map(len, found)) > _MOST_PAIRS:
                 raise SimsensError(self.hard)
         return np.concatenate(found)

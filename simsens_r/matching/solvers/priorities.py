@@ -147,7 +147,7 @@ class _Flow:
                 pairs.transposed().some(theirs, own, self._rng)[::-1],
             ]
         i, j = np.hstack(found)
-        i, j = np.divmod(np.unique(treated[i] * n + controls[j]), n)
+        i, j = np.divmod(np.unique(treated[i].astype(np.int64) * n + controls[j]), n)
         return np.c_[i, m + j]
 
 

@@ -59,7 +59,7 @@ def build(pairs: Pairs, max_links: int, side: Side, kinds: IntArray | None = Non
         near_cost=np.empty((size, LISTED)),
         links=np.empty((max_links, 7), np.int64),
         first=first,
-        side_starts=arcs.searchsorted(np.arange(size + 1) * size),
+        side_starts=arcs.searchsorted(np.arange(size + 1, dtype=np.int64) * size),
         side_partners=arcs % size,
         tops=np.full((n_cells, 4), -2 * FAR),
         open_tops=np.empty((n_cells, 4)),

@@ -169,7 +169,9 @@ class _Run:
         net, (m, n, limits) = self.graph.net, sample
         nodes, price = net.nodes, net.price
         counts = [
-            np.bincount(rows[(2 * np.arange(k) + 1) * len(rows) // (2 * k)], minlength=len(nodes))
+            np.bincount(
+                rows[np.arange(1, 2 * k, 2, dtype=np.int64) * len(rows) // (2 * k)], minlength=len(nodes)
+            )
             for rows, k in zip(self.graph.by_score, (m, n), strict=True)
         ]
         arms = [np.flatnonzero(count) for count in counts]
