@@ -103,6 +103,8 @@ class Problem:
             )
             raise SimsensError(f"The {self.design.distance} distance needs `covariates=`. {remedy}")
         known = self.arms.known
+        if known.all():
+            return coordinates(self.design.distance, self.covariates.matrix, self.arms.z)
         found = coordinates(self.design.distance, self.covariates.matrix[known], self.arms.z[known])
         x = np.zeros((len(known), found.shape[1]))
         x[known] = found

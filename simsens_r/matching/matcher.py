@@ -34,6 +34,7 @@ from simsens_r.matching.stars import broken_constraint, links_of
 from simsens_r.runtime.arguments import Seed, generator, one_of, whole
 from simsens_r.runtime.arrays import FloatArray, IntArray
 from simsens_r.runtime.parallel import checked_jobs
+from simsens_r.runtime.threads import one_blas_thread
 
 _NOT_NEEDED = "control not needed"
 
@@ -72,6 +73,7 @@ def match(
     )  # fmt: skip
 
 
+@one_blas_thread()
 def match_for(
     purpose: Purpose,
     data: Any,

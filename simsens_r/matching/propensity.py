@@ -13,6 +13,7 @@ from simsens_r.files.frames import find_column
 from simsens_r.matching.rowwise import for_each_row
 from simsens_r.numerics.regression import logistic, product, spanning_basis
 from simsens_r.runtime.arrays import BoolArray, FloatArray
+from simsens_r.runtime.threads import one_blas_thread
 
 _NEARLY_COLLINEAR = (
     "Some covariates are so nearly collinear that they were taken to be exactly so, and what little sets "
@@ -20,9 +21,10 @@ _NEARLY_COLLINEAR = (
 )
 
 
+@one_blas_thread()
 def fitted_logit(covariates: Covariates, arms: Treatment) -> tuple[FloatArray, tuple[str, ...]]:
     """The logit for each row, NaN where the treatment is missing, and notes on what upset the fit."""
-    matrix, z = covariates.matrix[arms.known], arms.z[arms.known]
+    matrix, z = covariates.matrix if arms.known.all() else covariates.matrix[arms.known], arms.z[arms.known]
     basis, lossy = spanning_basis(matrix)
     notes = [_NEARLY_COLLINEAR] if lossy else []
     logit = np.full(len(arms.z), np.nan)

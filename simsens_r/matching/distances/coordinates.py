@@ -34,8 +34,10 @@ def coordinates(distance: str, matrix: FloatArray, z: BoolArray) -> FloatArray:
         scaled = standardised(matrix)
         return _whitened(scaled, within_arms(scaled, z), rescale=True)
     n = len(matrix)
-    ranks = np.column_stack([_average_ranks(column) for column in matrix.T]) - (n + 1) / 2
-    scaled = ranks / np.sqrt(n * (n + 1) / 12)
+    ranks = np.array([_average_ranks(column) for column in _columns(matrix)])
+    ranks -= (n + 1) / 2
+    ranks /= np.sqrt(n * (n + 1) / 12)
+    scaled = np.ascontiguousarray(ranks.T)
     return _whitened(scaled, scaled, rescale=False)
 
 
@@ -50,11 +52,25 @@ def _whitened(values: FloatArray, deviations: FloatArray, *, rescale: bool) -> F
     axes, lengths = principal_axes(correlation[np.ix_(first, first)])
     kept = kept[first]
     root = (axes / lengths) @ axes.T  # the symmetric root keeps factors along the axes, where trees split
-    return product(values[:, kept], root / spread[kept, None] if rescale else root)
+    return product(
+        values if len(kept) == values.shape[1] else values[:, kept],
+        root / spread[kept, None] if rescale else root,
+    )
+
+
+def _columns(matrix: FloatArray) -> FloatArray:
+    """The transpose, copied a few rows at a time, which is several times as fast as all at once."""
+    columns = np.empty(matrix.shape[::-1])
+    for at in range(0, len(matrix), 512):
+        columns[:, at : at + 512] = matrix[at : at + 512].T
+    return columns
 
 
 def _average_ranks(values: FloatArray) -> FloatArray:
     """Ranks in which a filled-in mean ties with an equal observed value, whatever the units."""
     from simsens_r.numerics.ranks import tolerant_ranks
 
+    ones = np.count_nonzero(values == 1)
+    if ones == np.count_nonzero(values):  # an indicator needs no sorting
+        return (len(values) - ones + 1) / 2 + values * (len(values) / 2)
     return tolerant_ranks(values, ROUNDING * np.maximum(np.abs(values), np.median(np.abs(values))))

@@ -9,6 +9,7 @@ import pandas as pd
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
 PENALTY = 1000.0  # the distance added for each standard deviation by which a pair exceeds the caliper
+_CHUNK = 4096
 _DRAWS = 3  # partners drawn for each row in a sample of the permitted pairs
 
 
@@ -60,7 +61,14 @@ class PointPairs:
     def between(self, i: IntArray, j: IntArray) -> FloatArray:
         """The distances from treated rows `i` to controls `j`, which broadcast. Infinite if forbidden."""
         a, b = self.treated, self.controls
-        squares = sum((a.x[i, k] - b.x[j, k]) ** 2 for k in range(a.x.shape[1]))
+        if (
+            np.ndim(i) == 1 and np.shape(i) == np.shape(j) and len(i) > _CHUNK
+        ):  # so that the rows stay in the cache
+            return np.concatenate(
+                [self.between(i[k : k + _CHUNK], j[k : k + _CHUNK]) for k in range(0, len(i), _CHUNK)]
+            )
+        ours, theirs = a.x[i], b.x[j]
+        squares = sum((ours[..., k] - theirs[..., k]) ** 2 for k in range(a.x.shape[1]))
         total = np.sqrt(squares) + penalty(a.score[i] - b.score[j], self.caliper)
         return np.where(self._permitted(i, j), total, np.inf)
 
@@ -220,10 +228,10 @@ class ListedPairs:
 Pairs = PointPairs | ListedPairs
 
 
-def identical(table: np.ndarray) -> IntArray:
+def identical(table: np.ndarray, *beside: np.ndarray) -> IntArray:
     """A code for each row, equal where the rows are equal, and counted in the order of appearance."""
     codes = np.zeros(len(table), np.int64)
-    for column in table.T[::-1]:
+    for column in [column for part in (table, *beside) for column in part.T][::-1]:
         found, values = pd.factorize(column)
         codes, distinct = pd.factorize(codes * len(values) + found)
         if len(distinct) == len(table):

@@ -9,7 +9,17 @@ import pandas as pd
 
 from simsens_r.matching.constraints.plan import Side
 from simsens_r.matching.distances.pairs import PENALTY, ListedPairs, Pairs, PointPairs, identical
-from simsens_r.matching.solvers.flow.network import FAR, LEAF, LISTED, NODE, SPACE, STATE, STEEP, Network
+from simsens_r.matching.solvers.flow.network import (
+    FAR,
+    LEAF,
+    LISTED,
+    NODE,
+    SPACE,
+    STATE,
+    STEEP,
+    Network,
+    scratch,
+)
 from simsens_r.runtime.arrays import FloatArray, IntArray
 
 _RESOLUTION = 2.0**-40  # the step of the costs, over a typical distance
@@ -17,6 +27,8 @@ _RESOLUTION = 2.0**-40  # the step of the costs, over a typical distance
 _BONUS = 8
 ROUNDING = 3  # the most steps by which a cost differs from its distance, the bonus aside
 _CALIPER_WEIGHT = 0.4  # in choosing where to split the tree, a caliper counts as this many typical distances
+_FEW_PAIRS = 250_000  # below this, matrix products save nothing
+_SINGLE = 2.0**-23  # twice the relative error of one step in single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +38,7 @@ class Graph:
     net: Network
     rows: tuple[IntArray, IntArray]
     side: IntArray
+    singles: np.ndarray  # the network's, as [leaf, LEAF, coordinate]
 
     @cached_property
     def by_score(self) -> list[IntArray]:
@@ -52,6 +65,7 @@ def build(pairs: Pairs, max_links: int, side: Side, kinds: IntArray | None = Non
         nodes["rank"][present] = np.arange(len(present))
     nodes["rank"][extra] = size + np.arange(len(extra))
     n_cells, _, n_axes = fields["boxes"].shape
+    singles, screen = _screen(fields["doubles"])
     net = Network(
         nodes=nodes,
         price=np.full(size, -FAR),
@@ -69,15 +83,34 @@ def build(pairs: Pairs, max_links: int, side: Side, kinds: IntArray | None = Non
         heap=np.empty(size, np.int64),
         heap_keys=np.empty(size),
         settled=np.empty(size, np.int64),
-        stack=np.empty(64, np.int64),
-        stack_bounds=np.empty(64),
-        query=np.empty(n_axes),
-        squares=np.empty(LEAF),
-        marks=np.empty(LEAF, np.int64),
-        values=np.empty(LISTED),
+        **scratch(n_axes, len(fields["points"])),
+        **screen,
         **fields,
     )
-    return Graph(net, (rows[0], rows[1]), extra)
+    return Graph(net, (rows[0], rows[1]), extra, singles)
+
+
+def _screen(doubles: FloatArray) -> tuple[np.ndarray, dict[str, Any]]:
+    """The coordinates in single precision, padded to a multiple of four, and the fields that go with them.
+
+    Rounding d coordinates and summing their products loses at most (d + 2) 2⁻²⁴ |a||b|, in any order of
+    summation, and 2 |a||b| is at most |a|² + |b|². The norms give up twice that, and more than underflow.
+    """
+    size, d = doubles.shape
+    singles, norms, scale = np.zeros((size, d + -d % 4), np.float32), np.empty(size), 1.0
+    if d:
+        centre = np.median(doubles[:: size // 256 + 1], axis=0)
+        scale = 2.0 ** np.ceil(
+            np.log2(max(np.abs([doubles.max(axis=0) - centre, doubles.min(axis=0) - centre]).max(), 1e-150))
+        )
+        for part in (slice(at, at + 4096) for at in range(0, size, 4096)):
+            centred = (doubles[part] - centre) / scale
+            singles[part, :d] = centred
+            norms[part] = np.einsum("ij,ij->i", centred, centred) * (1 - (d + 4) * _SINGLE) - d * 2.0**-120
+        norms *= scale**2
+    singles = singles.reshape(size // LEAF, LEAF, singles.shape[1])
+    across = np.ascontiguousarray(singles.transpose(0, 2, 1))
+    return singles, {"singles": across, "norms": norms, "stretch": float(2 * scale**2)}
 
 
 def _step(distances: FloatArray) -> float:
@@ -101,6 +134,7 @@ def _from_matrix(pairs: ListedPairs) -> tuple[list[IntArray], IntArray, dict[str
     costs *= unit
     fields = {
         "points": np.empty((0, SPACE, LEAF)),
+        "doubles": np.empty((0, 0)),
         "first_span": SPACE,
         "first_key": SPACE,
         "root": np.zeros(2, np.int64),
@@ -119,25 +153,34 @@ def _from_matrix(pairs: ListedPairs) -> tuple[list[IntArray], IntArray, dict[str
 def _from_points(
     pairs: PointPairs, kinds: IntArray | None
 ) -> tuple[list[IntArray], IntArray, dict[str, Any]]:
-    table, scales, width, unit = _table(pairs)
-    rows, leaves, boxes, first = [], [], [], [0]
-    for arm in (slice(pairs.shape[0]), slice(pairs.shape[0], None)):
-        part = table[arm]
-        codes = identical(part)
+    wide = _is_wide(pairs)
+    table, scales, width, unit = _table(pairs, wide)
+    rows, leaves, boxes, first, sources = [], [], [], [0], []
+    for arm, points in (
+        (slice(pairs.shape[0]), pairs.treated),
+        (slice(pairs.shape[0], None), pairs.controls),
+    ):
+        part, outside = table[arm], points.x if wide else points.x[:, :0]
+        codes = identical(part, outside)
         if kinds is not None:
             codes = identical(np.column_stack([codes, kinds[arm]]))
-        distinct = np.empty((codes.max() + 1, part.shape[1]))
-        distinct[codes] = part
-        order = _tree_order(distinct * scales)
+        distinct = np.empty(codes.max() + 1, np.int64)
+        distinct[codes] = np.arange(len(codes))
+        order = _tree_order(part[distinct] * scales)
         rows.append(first[-1] + np.argsort(order)[codes])
         padded = distinct[np.r_[order, np.full(-len(order) % LEAF, order[-1])]]
-        leaves.append(padded.reshape(-1, LEAF, part.shape[1]).transpose(0, 2, 1))
+        leaves.append(part[padded].reshape(-1, LEAF, part.shape[1]).transpose(0, 2, 1))
         boxes.append(_boxes(leaves[-1]))
         first.append(first[-1] + len(padded))
+        sources.append((outside, padded))
+    doubles = np.empty((first[2], outside.shape[1]))
+    for arm_doubles, (outside, padded) in zip(np.split(doubles, first[1:2]), sources, strict=True):
+        np.take(outside, padded, axis=0, out=arm_doubles, mode="clip")
     first_key = table.shape[1] - pairs.treated.keys.shape[1]
     fields = {
         "first_span": first_key - pairs.treated.spans.shape[1],
         "first_key": first_key,
+        "doubles": doubles,
         "points": np.ascontiguousarray(np.concatenate(leaves)),
         "root": np.array([0, len(boxes[0])]),
         "n_leaves": np.array([len(cells) // 2 for cells in boxes]),
@@ -152,10 +195,21 @@ def _from_points(
     return rows, np.array(first), fields
 
 
-def _table(pairs: PointPairs) -> tuple[FloatArray, FloatArray, float, float]:
+def _is_wide(pairs: PointPairs) -> bool:
+    """Whether the points spread in more directions than a tree of their number could split."""
+    m, n = pairs.shape
+    if m * n < _FEW_PAIRS or pairs.controls.x.shape[1] < 4:
+        return False
+    spread = pairs.controls.x[:2000].var(axis=0)
+    shares = spread / (spread.sum() or np.inf)
+    return bool(shares.any() and 1 / (shares @ shares) > np.log2(max(m, n)) - 7.5)
+
+
+def _table(pairs: PointPairs, wide: bool) -> tuple[FloatArray, FloatArray, float, float]:
     """Every row's coordinates; their weights in splitting the tree; the caliper's width; the cost's step."""
     a, b = pairs.treated, pairs.controls
-    x, gate, steep = np.r_[a.x, b.x], np.r_[a.gate, b.gate], PENALTY * np.r_[a.score, b.score]
+    gate, steep = np.r_[a.gate, b.gate], PENALTY * np.r_[a.score, b.score]
+    x = np.empty((len(gate), 0)) if wide else np.r_[a.x, b.x]
     sample = np.linalg.norm(a.x[:16, None] - b.x[:256], axis=2)
     least = np.where(sample > 0, sample, np.inf).min(axis=1)
     unit = min(_step(sample), _step(256 * least[np.isfinite(least)]))  # one covariate may dwarf the others

@@ -46,6 +46,7 @@ STATE = np.dtype(
         ("free_link", "i8"),
         ("n_links", "i8"),
         ("work", "i8"),
+        ("row", "i8"),  # of `tile`, for the node being priced
         (f"sources_{_SOURCES:08x}", "i8"),
     ]
 )
@@ -71,6 +72,12 @@ class Network(NamedTuple):
     points: Any  # [leaf, coordinate, LEAF]
     first_span: int  # the coordinates after the Euclidean ones: spans, and then no keys or two
     first_key: int
+    # With many Euclidean coordinates the tree leaves them out. Products in single precision then rule out
+    # nearly every pair, and the rest are measured in double precision.
+    doubles: Any  # [node, coordinate]; it has no columns if the tree holds them
+    singles: Any  # [leaf, coordinate, LEAF]: the same, centred and scaled
+    norms: Any  # [node]: less than its squared length, by more than single precision can lose
+    stretch: float  # two norms, less this times the product of their singles, are below the squared distance
     root: Any  # [arm]: cell c of its tree is at root + c, with c = 1 at the top and children 2c and 2c + 1
     n_leaves: Any  # [arm]: a power of two, or 0 where the distances are listed
     boxes: Any  # [cell, least or greatest, coordinate]
@@ -96,6 +103,26 @@ class Network(NamedTuple):
     squares: Any
     marks: Any
     values: Any
+    products: Any
+    tile: Any  # [row, column]: products of singles made ahead
+    columns: Any  # [leaf]: its first column in `tile`, or -1
+    visits: Any  # [leaf]: how often its products were needed
+
+
+def scratch(n_axes: int, n_leaves: int) -> dict[str, Any]:
+    """The fields that pricing writes as it goes, of which each thread needs its own."""
+    return {
+        "stack": np.empty(64, np.int64),
+        "stack_bounds": np.empty(64),
+        "query": np.empty(n_axes),
+        "squares": np.empty(LEAF),
+        "marks": np.empty(LEAF, np.int64),
+        "values": np.empty(LISTED),
+        "products": np.empty(LEAF, np.float32),
+        "tile": np.empty((0, 0), np.float32),
+        "columns": np.full(n_leaves, -1),
+        "visits": np.zeros(n_leaves, np.int64),
+    }
 
 
 # The kernels allocate nothing, and run two to three times as fast without reference counts. numba does not

@@ -77,7 +77,9 @@ def _least(net: Network, cell: int, length: float) -> float:
         gap = _larger(_larger(boxes[cell, 0, k] - query[k], query[k] - boxes[cell, 1, k]), 0.0)
         squares += gap * gap
     # A unit of slack covers the rounding, and keeps ties in view, so that the tree's shape settles none.
-    base = net.bonus + (math.sqrt(squares) - net.unit if net.first_span > SPACE else 0.0)
+    base = net.bonus + (
+        math.sqrt(squares) - net.unit if net.first_span > SPACE or net.doubles.shape[1] else 0.0
+    )
     line, steep, tops = query[LINE], query[STEEP], net.open_tops
     if length < FAR and net.opened[cell] == net.state[0].search:
         tilted = max(steep - tops[cell, 2], -steep - tops[cell, 3]) - net.width
@@ -89,15 +91,40 @@ def _least(net: Network, cell: int, length: float) -> float:
 
 
 @small_kernel
-def _sift(net: Network, leaf: int, limit: float) -> bool:
+def _screen(net: Network, node: int, leaf: int) -> None:
+    """Bound the squared distances to a leaf's nodes from below, by |a - b|² = |a|² + |b|² - 2 a·b."""
+    products, column = net.products, net.columns[leaf]
+    net.visits[leaf] += 1
+    if column >= 0:
+        products = net.tile[net.state[0].row, column : column + LEAF]
+    else:
+        ours, theirs = net.singles[node // LEAF], net.singles[leaf]
+        for k in range(LEAF):
+            products[k] = 0
+        for axis in range(0, len(theirs), 4):
+            a, b = ours[axis, node % LEAF], ours[axis + 1, node % LEAF]
+            c, d = ours[axis + 2, node % LEAF], ours[axis + 3, node % LEAF]
+            for k in range(len(products)):
+                first = a * theirs[axis, k] + b * theirs[axis + 1, k]
+                products[k] += first + (c * theirs[axis + 2, k] + d * theirs[axis + 3, k])
+    squares, norms, own = net.squares, net.norms[leaf * LEAF : (leaf + 1) * LEAF], net.norms[node]
+    for k in range(len(squares)):
+        squares[k] = _larger(own + norms[k] - net.stretch * products[k], 0.0)
+
+
+@small_kernel
+def _sift(net: Network, node: int, leaf: int, limit: float) -> bool:
     """Find the squared distances to a leaf's nodes, and mark those that may be within `limit` of their price.
 
     The loops run to a length that the compiler does not know, or it would unroll them and not vectorise.
     """
     points, query, squares, marks = net.points[leaf], net.query, net.squares, net.marks
     price = net.price[leaf * LEAF : (leaf + 1) * LEAF]
-    for k in range(LEAF):
-        squares[k] = 0.0
+    if net.doubles.shape[1]:
+        _screen(net, node, leaf)
+    else:
+        for k in range(LEAF):
+            squares[k] = 0.0
     for axis in range(SPACE, net.first_span):
         own = query[axis]
         for k in range(len(squares)):
@@ -126,11 +153,18 @@ def _sift(net: Network, leaf: int, limit: float) -> bool:
 
 
 @small_kernel
-def _cost(net: Network, leaf: int, k: int) -> float:
-    """The cost to a node that `_sift` has just marked."""
+def _cost(net: Network, node: int, leaf: int, k: int, limit: float) -> float:
+    """The cost to a node that `_sift` has just marked; or any bound below it that is beyond `limit`."""
     line, steep = net.points[leaf, LINE, k] - net.query[LINE], net.points[leaf, STEEP, k] - net.query[STEEP]
-    rounded = np.rint(math.sqrt(net.squares[k]) * (1 / net.unit)) * net.unit
-    return rounded + net.bonus + _larger(abs(line), abs(steep) - net.width)
+    penalty, partner = _larger(abs(line), abs(steep) - net.width), leaf * LEAF + k
+    cost = np.rint(math.sqrt(net.squares[k]) * (1 / net.unit)) * net.unit + net.bonus + penalty
+    if not net.doubles.shape[1] or cost - net.price[partner] > limit:
+        return cost
+    squares = 0.0
+    for axis in range(net.doubles.shape[1]):
+        gap = net.doubles[partner, axis] - net.doubles[node, axis]
+        squares += gap * gap
+    return np.rint(math.sqrt(squares) * (1 / net.unit)) * net.unit + net.bonus + penalty
 
 
 @small_kernel
@@ -190,12 +224,12 @@ def scan(net: Network, node: int, size: int, limit: float) -> float:
             depth += 2
             continue
         leaf = net.first[arm] // LEAF + cell - n_leaves
-        if not _sift(net, leaf, limit):
+        if not _sift(net, node, leaf, limit):
             continue
         for k in range(LEAF):
             if not net.marks[k]:
                 continue
-            partner, cost = leaf * LEAF + k, _cost(net, leaf, k)
+            partner, cost = leaf * LEAF + k, _cost(net, node, leaf, k, limit)
             if cost - price[partner] <= limit:
                 if size:
                     _shortlist(net, node, partner, cost, size)

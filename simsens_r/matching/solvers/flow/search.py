@@ -195,7 +195,7 @@ def advance(net: Network, task: int, queue: IntArray, done: int, limits: FloatAr
     """
     net.state[0].work = 0
     while done < len(queue) and net.state[0].work < _WORK:
-        at = queue[done]
+        at, net.state[0].row = queue[done], done
         if task == START:
             update_tops(net, _arm(net, at), at // LEAF, np.int64(0))
         elif task == LIST:

@@ -12,6 +12,7 @@ from simsens_r.errors import SimsensError
 from simsens_r.matching.constraints.plan import Plan, Side
 from simsens_r.matching.design import Limits
 from simsens_r.matching.distances.pairs import Pairs
+from simsens_r.matching.solvers.flow.batches import price_all
 from simsens_r.matching.solvers.flow.build import ROUNDING, Graph, build
 from simsens_r.matching.solvers.flow.network import END, FAR, FLOW, LEAF
 from simsens_r.matching.solvers.flow.search import LIST, PRICE, SERVE, START, advance
@@ -128,12 +129,20 @@ class _Run:
 
     def _work(self, task: int, queue: IntArray, values: FloatArray = _NO_VALUES, steps: int = 0) -> bool:
         """Run a task in short spells, between which Python can show progress and hear Ctrl-C."""
-        done = shown = 0
-        while 0 <= done < len(queue):
-            done = advance(self.graph.net, task, queue, done, values)
-            now = max(steps * done // len(queue), shown)
+        net, done, shown = self.graph.net, 0, 0
+
+        def show(count: int) -> None:
+            nonlocal shown
+            now = max(steps * count // len(queue), shown)
             self.report(now - shown)
             shown = now
+
+        if task in (LIST, PRICE):
+            price_all(net, self.graph.singles, task, queue, values, show)
+            done = len(queue)
+        while 0 <= done < len(queue):
+            done = advance(net, task, queue, done, values)
+            show(done)
         self.report(steps - shown)
         return done >= 0
 
