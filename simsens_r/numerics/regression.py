@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
+from simsens_r.runtime.threads import in_threads
 
 _ALIASED = 1e-7  # the root mean square below which a regressor of size about 1 has nothing of its own
 CERTAIN = 28.0  # a logit that leaves less information than `_FLAT`
 _FLAT = 1e-12  # the eigenvalue, on an orthonormal basis, below which a direction holds no information
 ROUNDING = 1e-14  # values this close, relative to their column, are one value
+_PIECE = 5_000_000  # multiplications for a thread to do at a time
 _SINGULAR = 1e-11  # an eigenvalue of a correlation matrix this small, relative to the largest, is zero
 
 
@@ -45,20 +47,30 @@ def orthogonal_basis(regressors: FloatArray) -> Basis:
 
 def product(rows: FloatArray, weights: FloatArray) -> FloatArray:
     """`rows @ weights`, with equal rows giving equal bits, which BLAS does not promise."""
-    return np.einsum("ij,j...->i...", np.ascontiguousarray(rows), np.ascontiguousarray(weights))
+    weights = np.ascontiguousarray(weights)
+    result = np.empty((len(rows), *weights.shape[1:]))
+
+    def fill(part: slice) -> None:
+        np.einsum("ij,j...->i...", np.ascontiguousarray(rows[part]), weights, out=result[part])
+
+    step = max(_PIECE // max(weights.size, 1), 1000)
+    list(in_threads(fill, [slice(at, at + step) for at in range(0, len(rows), step)]))
+    return result
 
 
 def varying(matrix: FloatArray) -> FloatArray:
     """The columns that are not constant."""
-    return matrix[:, np.ptp(matrix, axis=0) > ROUNDING * np.abs(matrix).max(axis=0)]
+    top, bottom = matrix.max(axis=0), matrix.min(axis=0)
+    return matrix[:, top - bottom > ROUNDING * np.maximum(top, -bottom)]
 
 
 def standardised(matrix: FloatArray) -> FloatArray:
     """The columns that are not constant, with mean 0 and variance 1."""
     matrix = varying(matrix)
     centred = matrix - matrix.mean(axis=0)
-    centred /= np.abs(centred).max(axis=0)  # so that squares neither overflow nor vanish
-    return centred / centred.std(axis=0)
+    centred /= np.maximum(centred.max(axis=0), -centred.min(axis=0))  # so that squares stay in range
+    centred /= centred.std(axis=0)
+    return centred
 
 
 def principal_axes(correlation: FloatArray) -> tuple[FloatArray, FloatArray]:

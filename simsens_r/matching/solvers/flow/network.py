@@ -46,6 +46,7 @@ STATE = np.dtype(
         ("free_link", "i8"),
         ("n_links", "i8"),
         ("work", "i8"),
+        ("nearest", "i8"),  # 1 if no search can pass a node's cheapest partners, so that lists need no others
         ("row", "i8"),  # of `tile`, for the node being priced
         (f"sources_{_SOURCES:08x}", "i8"),
     ]

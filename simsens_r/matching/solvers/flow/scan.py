@@ -91,8 +91,11 @@ def _least(net: Network, cell: int, length: float) -> float:
 
 
 @small_kernel
-def _screen(net: Network, node: int, leaf: int) -> None:
-    """Bound the squared distances to a leaf's nodes from below, by |a - b|² = |a|² + |b|² - 2 a·b."""
+def _screen(net: Network, node: int, leaf: int, limit: float) -> bool:
+    """Bound the squared distances to a leaf's nodes from below, by |a - b|² = |a|² + |b|² - 2 a·b.
+
+    Most leaves have no node within `limit` of its price even with no penalty, and for those this is False.
+    """
     products, column = net.products, net.columns[leaf]
     net.visits[leaf] += 1
     if column >= 0:
@@ -108,8 +111,12 @@ def _screen(net: Network, node: int, leaf: int) -> None:
                 first = a * theirs[axis, k] + b * theirs[axis + 1, k]
                 products[k] += first + (c * theirs[axis + 2, k] + d * theirs[axis + 3, k])
     squares, norms, own = net.squares, net.norms[leaf * LEAF : (leaf + 1) * LEAF], net.norms[node]
+    price, found = net.price[leaf * LEAF : (leaf + 1) * LEAF], 0
     for k in range(len(squares)):
-        squares[k] = _larger(own + norms[k] - net.stretch * products[k], 0.0)
+        room = limit + price[k]
+        squares[k] = square = _larger(own + norms[k] - net.stretch * products[k], 0.0)
+        found += square <= room * abs(room)
+    return found > 0
 
 
 @small_kernel
@@ -121,7 +128,8 @@ def _sift(net: Network, node: int, leaf: int, limit: float) -> bool:
     points, query, squares, marks = net.points[leaf], net.query, net.squares, net.marks
     price = net.price[leaf * LEAF : (leaf + 1) * LEAF]
     if net.doubles.shape[1]:
-        _screen(net, node, leaf)
+        if not _screen(net, node, leaf, limit):
+            return False
     else:
         for k in range(LEAF):
             squares[k] = 0.0
@@ -196,6 +204,7 @@ def scan(net: Network, node: int, size: int, limit: float) -> float:
     for k in range(size):
         values[k], net.near[node, k] = limit, -1
     limit = limit if size else state.best - length
+    last = 0 if state.nearest else size - 1
     arm = 1 if node < net.first[1] else 0
     if not net.n_leaves[arm]:
         state.work += (net.starts[node + 1] - net.starts[node]) // LEAF + 1
@@ -205,7 +214,7 @@ def scan(net: Network, node: int, size: int, limit: float) -> float:
                 relax(net, node, partner, cost)
             elif cost - price[partner] <= limit:
                 _shortlist(net, node, partner, cost, size)
-                limit = values[size - 1]
+                limit = values[last]
         return limit
     for k in range(len(net.query)):
         net.query[k] = net.points[node // LEAF, k, node % LEAF]
@@ -233,7 +242,7 @@ def scan(net: Network, node: int, size: int, limit: float) -> float:
             if cost - price[partner] <= limit:
                 if size:
                     _shortlist(net, node, partner, cost, size)
-                    limit = values[size - 1]
+                    limit = values[last]
                 else:
                     relax(net, node, partner, cost)
                     limit = state.best - length

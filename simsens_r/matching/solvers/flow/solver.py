@@ -223,7 +223,11 @@ class _Run:
         wanted = np.where(net.price[queue] < 0, nodes["upper"][queue], nodes["lower"][queue])
         queue = queue[nodes["degree"][queue] < wanted]
         self._start(arm)
+        others = self._present(1 - arm)
+        room = nodes["upper"][others] - nodes["degree"][others]
+        net.state["nearest"] = not (len(net.side_partners) or net.price[others].any()) and (room > wanted.sum()).all()
         self._work(LIST, queue, steps=steps)  # in the tree's order, where neighbours share the cache
+        net.state["nearest"] = 0
         return self._work(SERVE, queue[np.argsort(nodes["rank"][queue])], steps=steps)
 
     def serve_spare(self, sample: _Sample) -> bool:
