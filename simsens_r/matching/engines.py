@@ -8,7 +8,7 @@ import numpy as np
 from simsens_r.errors import SimsensError
 from simsens_r.matching.blocks import Block, Problem
 from simsens_r.matching.constraints.feasibility import fits_every_row, most_pairs
-from simsens_r.matching.constraints.plan import MISMATCH
+from simsens_r.matching.constraints.plan import MISMATCH, plan_of
 from simsens_r.matching.design import Design, Limits, limits_of
 from simsens_r.matching.solvers.optmatch import check_size, optmatch_sets, sets_from_optmatch
 from simsens_r.matching.solvers.parts import Part, parts_of
@@ -59,7 +59,7 @@ def _native(problem: Problem, limits: Limits, n_jobs: int) -> Found:
     if wanted and not limits.every_treated and limits.max_treated == 1:
         most = most_pairs(problem.blocks)
         if wanted < most:  # each control keeps one more treated row, so these are pairs
-            limits, ranked = limits._replace(max_controls=1), named.near is not None
+            limits = limits._replace(max_controls=1)
             if named.cells:
                 return _best_pairs(problem, limits)
         elif wanted == most:
@@ -102,7 +102,7 @@ def _few_controls(problem: Problem, limits: Limits, natural: int, ranked: bool) 
 
 def _best_pairs(problem: Problem, limits: Limits) -> Found:
     """A given number of pairs under fine balance, starting from the best such pairs without it."""
-    from simsens_r.matching.solvers.flow.solver import solve
+    from simsens_r.matching.solvers.flow.solver import solve_plan
 
     block = problem.merged()
     hard = (
@@ -112,7 +112,8 @@ def _best_pairs(problem: Problem, limits: Limits) -> Found:
     )
     if math.prod(block.pairs.shape) > _MOST_BALANCED:
         raise SimsensError(hard)
-    found = _integer(problem, block, limits, np.column_stack(solve(block.pairs, limits)[:2]), hard)
+    start = solve_plan(plan_of(block.pairs, limits, None, []), limits)
+    found = _integer(problem, block, limits, np.column_stack(start[:2]), hard)
     if found is None:
         raise SimsensError(hard)
     return found

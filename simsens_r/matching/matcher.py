@@ -52,14 +52,45 @@ def match(
 ) -> Matching:
     """The matching of least total distance that meets `design`.
 
-    `covariates` is a list of columns or an R-style formula. `treated` names the treated value where that
-    is not plain. `engine` is "native" or R's "optmatch". Among equal totals the native engine takes the
-    matching with the most sets, and `rng` settles any tie that remains. `n_jobs` workers share the exact
-    blocks, and give the same answer as one.
+    A row with no permitted partner is left out, and `Matching.unmatched` says why. Among equal totals the
+    native engine takes the matching with the most sets.
 
-    A row with no permitted partner is left out, and `Matching.unmatched` says why. Any other conflict
-    raises `InfeasibleError`.
+    Parameters
+    ----------
+    data : DataFrame
+        One row for each person: a pandas, polars or Arrow table, or a dict of columns.
+    treatment : column name
+        A column with two values.
+    covariates : list of column names, or str, optional
+        The columns to match on, or an R-style formula such as "~ age + I(age^2) + factor(education)".
+        They can be left out only if `design` has its own distances or propensity scores.
+    design : Design, optional
+        The distance and the constraints. By default, a full matching of every row.
+    engine : {"native", "optmatch"}, default "native"
+        "optmatch" gives the same distances and constraints to R's solver.
+    treated : optional
+        The treated value, where that is not plain.
+    rng : int, Generator or None, default 0
+        Settles ties between matchings that are equally good.
+    n_jobs : int, default 1
+        Workers for the exact blocks, or -1 for all. The answer is the same for any number.
 
+    Returns
+    -------
+    Matching
+        The sets, the rows left out, and the total distance with its proof.
+
+    Raises
+    ------
+    InfeasibleError
+        If no matching meets the design. The message names the smallest changes that would work.
+
+    Notes
+    -----
+    Optimal full matching is Rosenbaum's (1991), and its limits on set sizes are Hansen and Klopfer's (2006).
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> data = pd.DataFrame({"z": [1, 1, 0, 0, 0], "age": [30, 41, 29, 40, 44]})
     >>> design = Design(distance="euclidean", caliper=None)

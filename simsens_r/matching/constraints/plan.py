@@ -61,16 +61,17 @@ def plan_of(pairs: Pairs, limits: Limits, labels: IntArray | None, cells: list[I
     plan = Plan(pairs, lower, upper, Side(np.empty(0, bool), np.empty((0, 2), np.int64)), treated[:0], labels)
     if cells:
         return _finely_balanced(plan, limits, cells)
-    if limits.n_controls is not None:
+    # A number of pairs is held by the treated rows left out, who are usually fewer than the controls.
+    paired = limits.n_controls is not None and not limits.every_treated and max(most) == 1
+    if limits.n_controls is not None and not paired:
         plan, spare = _with_nodes(plan, True, 0, n - limits.n_controls)
         plan = _with_arcs(plan, spare, controls, 0)
-    elif not limits.every_control:
+    elif paired or not limits.every_control:
         plan, spare = _with_nodes(plan, True, 0, n + 1)
         plan = _with_arcs(plan, spare, controls, 0 if limits.every_treated or max(most) == 1 else UNUSED)
     if not limits.every_treated:
-        plan, dump = _with_nodes(plan, False, 0, m + 1)
-        chosen = limits.n_controls is not None and max(most) == 1  # the number of pairs is given
-        plan = _with_arcs(plan, treated, dump, 0 if chosen else DROPPED)
+        plan, dump = _with_nodes(plan, False, 0, m - (limits.n_controls or 0) if paired else m + 1)
+        plan = _with_arcs(plan, treated, dump, 0 if paired else DROPPED)
     return plan
 
 

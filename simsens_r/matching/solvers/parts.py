@@ -34,13 +34,12 @@ def parts_of(problem: Problem, limits: Limits) -> tuple[list[Part], dict[int, in
     labels = None if named.near is None else named.near.codes[rows]
     found = narrowed(plan_of(block.pairs, limits, labels, [level.codes[rows] for level in named.cells]))
     plan, keys = found.plan, found.keys
-    if named.cells or limits.n_controls is not None:  # the side nodes tie every block to the others
+    if not named.cells:
+        plan = _without_open_sides(plan)
+    if len(plan.side.treated):  # side nodes tie every block to the others
         plan = replace(plan, pairs=block.pairs.keyed(keys[:m], keys[m:]))
         return [Part(block.treated, block.controls, plan.pairs, limits, plan=plan)], found.least
-    # The side nodes have room for every row, so a row with an arc is just one that may be left out.
-    lower, upper = plan.lower.copy(), plan.upper
-    own, side = np.sort(plan.side.arcs, axis=1).T
-    lower[own[upper[side] > 0]] = 0
+    lower, upper = plan.lower, plan.upper
     groups = identical(np.c_[problem.eligible.codes[rows], keys[:, 0] * (labels is None)])
     parts = []
     for at in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
@@ -48,9 +47,8 @@ def parts_of(problem: Problem, limits: Limits) -> tuple[list[Part], dict[int, in
         if not (len(i) and len(j) and lower[at].any()):
             continue
         pairs = block.pairs.take(i, j - m)
-        if labels is not None:
-            no_side = Side(np.empty(0, bool), np.empty((0, 2), np.int64))
-            alone = Plan(pairs.keyed(keys[i], keys[j]), lower[at], upper[at], no_side, at[:0])
+        if labels is not None or limits.n_controls:
+            alone = Plan(pairs.keyed(keys[i], keys[j]), lower[at], upper[at], plan.side, at[:0])
             parts.append(Part(rows[i], rows[j], alone.pairs, limits, plan=alone))
             continue
         # Rows of one arm and one key have the same bounds, which make a design with nothing to drop.
@@ -59,3 +57,15 @@ def parts_of(problem: Problem, limits: Limits) -> tuple[list[Part], dict[int, in
         plain = Limits(int(lower[i[0]]), int(upper[i[0]]), int(upper[j[0]]), bool(lower[j[0]]), None)
         parts.append(Part(rows[i], rows[j], pairs, plain, turned))
     return parts, found.least
+
+
+def _without_open_sides(plan: Plan) -> Plan:
+    """A side node with room for every row that has an arc to it only says that those may be left out."""
+    size, (rows, sides) = sum(plan.pairs.shape), np.sort(plan.side.arcs, axis=1).T
+    idle = (plan.lower == 0) & (plan.upper >= np.bincount(sides, minlength=len(plan.lower)))
+    lower = plan.lower.copy()
+    lower[rows[idle[sides]]] = 0
+    kept = (np.arange(len(lower)) < size) | ~(idle | (plan.upper == 0))
+    arcs = (np.cumsum(kept) - 1)[plan.side.arcs[kept[sides]]]
+    side = Side(plan.side.treated[kept[size:]], arcs)
+    return Plan(plan.pairs, lower[kept], plan.upper[kept], side, plan.ranks[: len(arcs)])

@@ -10,4 +10,8 @@ Each node has a price, and the links are optimal when
 augmenting paths: first the treated nodes, then the controls. While one arm is served, the other arm's prices
 only fall. So a short list of a node's cheapest partners, and a bound on all the rest, stay valid, and `scan`
 goes back to the KD-tree or the user's matrix only when a path reaches that bound.
+
+With many coordinates a tree rules out little. It then splits only on the score and the calipers, and
+`batches` makes the products of each node with the band that remains. They only screen: every cost that is
+used is measured in double precision, so the links do not depend on them, or on the number of threads.
 """

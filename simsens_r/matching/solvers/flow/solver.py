@@ -104,14 +104,21 @@ def solve_plan(plan: Plan, limits: Limits) -> Solution:
     m, n = plan.pairs.shape
     most_links = int(plan.lower[: m + n].sum()) + m + n + 2 * len(plan.side.treated) + 2
     graph = _compiled(build(plan.pairs, most_links, plan.side, plan.kinds()))
-    net, at = graph.net, np.concatenate([*graph.rows, graph.side])
-    net.nodes["lower"], net.nodes["upper"] = (
-        np.bincount(at, bound, len(net.nodes)) for bound in (plan.lower, plan.upper)
-    )
-    net.nodes["link"], net.state["free_link"], net.price[at] = -1, -1, 0
-    with progress("Matching", 2 * (m + n) + min(m, n)) as report:
+    # With a ratio, the plan only asks more of the controls. The best links without that are a good start.
+    plain = limits._replace(every_control=False, n_controls=None)
+    warm = limits.every_treated and limits.min_controls == limits.max_controls and limits.max_treated == 1
+    samples = _samples(m, n, plain) if warm else []
+    with progress("Matching", 2 * sum(s.m + s.n for s in samples) + 2 * (m + n) + min(m, n)) as report:
         run = _Run(graph, report)
-        served = run.serve(0) and run.serve(1) and run.serve_side(1) and run.serve_side(0)
+        for sample in samples:
+            run.admit(sample, warm=sample is not samples[0])
+            run.serve_arms(sample)
+        if samples:
+            run.adopt(plan)
+            served = run.serve(0) and run.serve(1)
+        else:
+            served = run.serve_afresh(plan, 0 if len(graph.side) else _Sample(m, n, limits).first_arm)
+        served = served and (not len(graph.side) or (run.serve_side(1) and run.serve_side(0)))
         return run.solution(served, limits)
 
 
@@ -167,7 +174,8 @@ class _Run:
 
     def _ceiling(self, arm: int) -> float:
         """The highest price that the spare allows in an arm."""
-        return min(-self.graph.net.price[-1] if arm else FAR, FAR / 4)
+        net = self.graph.net
+        return min(-net.price[-1] if arm and len(self.graph.side) else FAR, FAR / 4)
 
     def admit(self, sample: _Sample, *, warm: bool) -> None:
         """Start again with a sample of the rows, and if `warm`, with prices to suit.
@@ -191,20 +199,17 @@ class _Run:
             else 0.0
             for arm, at in enumerate(arms)
         ]
-        nodes["lower"] = (
-            counts[0] * limits.min_controls * limits.every_treated + counts[1] * limits.every_control
-        )
+        nodes["lower"] = counts[0] * limits.min_controls + counts[1] * limits.every_control
         nodes["upper"] = counts[0] * min(limits.max_controls, n + 1) + counts[1] * min(
             limits.max_treated, m + 1
         )
-        nodes["degree"], nodes["link"] = 0, -1
-        net.state["free_link"], net.state["n_links"] = -1, 0
-        price[:-1] = -FAR
+        self._unlink()
         price[arms[0]], price[arms[1]] = start
         n_all = len(self.graph.rows[1])
-        nodes["upper"][-1] = (n_all - (limits.n_controls or n_all)) * n // n_all
-        if nodes["upper"][-1] and price[-1] == -FAR:
-            price[-1] = 0
+        if limits.n_controls:
+            nodes["upper"][-1] = (n_all - limits.n_controls) * n // n_all
+            if nodes["upper"][-1] and price[-1] == -FAR:
+                price[-1] = 0
         second = 1 - sample.first_arm
         if warm and (second == 0 or limits.every_control):
             at = arms[second]
@@ -212,6 +217,54 @@ class _Run:
                 second, at, np.minimum(np.where(price[at] < 0, price[at], FAR), self._ceiling(second))
             )
             price[at] = np.where(offers < FAR / 4, offers, 0)
+
+    def adopt(self, plan: Plan) -> None:
+        """Take a plan's bounds, keeping any links and prices that there are."""
+        net, at = self.graph.net, np.concatenate([*self.graph.rows, self.graph.side])
+        nodes, price = net.nodes, net.price
+        nodes["lower"], nodes["upper"] = (np.bincount(at, b, len(nodes)) for b in (plan.lower, plan.upper))
+        price[at[price[at] == -FAR]] = 0
+
+    def serve_afresh(self, plan: Plan, first_arm: int) -> bool:
+        """Serve a plan's rows from no links at all. A lone side node gets a price at which it nearly fills."""
+        net, lone = self.graph.net, len(self.graph.side) == 1
+        rows = net.side_partners[net.side_starts[-2] :]
+        self.adopt(plan)
+        if lone:
+            offers = self._offers(int(plan.side.treated[0]), rows, np.full(len(rows), FAR / 4))
+            dearest = np.sort(np.repeat(offers, net.nodes["lower"][rows]))[-plan.upper[-1] :]
+            net.price[-1] = -dearest[0] if len(dearest) and dearest[0] < FAR / 8 else 0
+        run = self
+        for left in reversed(range(_SPARE_GUESSES)):
+            self._unlink()
+            self.adopt(plan)
+            if not (run.serve(first_arm) and run.serve(1 - first_arm)):
+                return False
+            if not (lone and left and self._repriced(rows)):
+                break
+            run = replace(self, report=lambda steps: None)
+        return True
+
+    def _unlink(self) -> None:
+        """Forget every link, and the rows' prices."""
+        net = self.graph.net
+        net.nodes["degree"], net.nodes["link"] = 0, -1
+        net.state["free_link"], net.state["n_links"] = -1, 0
+        net.price[: net.first[2]] = -FAR
+
+    def _repriced(self, rows: IntArray) -> bool:
+        """If the spare has room for many more of its `rows`, give it a price that takes the dearest of them.
+
+        Each of the spare's searches reaches all its rows, so starting again at that price is quicker.
+        """
+        net = self.graph.net
+        lacking = net.nodes["upper"][-1] - net.nodes["degree"][-1]
+        prices = np.repeat(net.price[rows], net.nodes["lower"][rows])
+        cheaper = np.sort(prices[prices < -net.price[-1]])
+        if not _FEW < lacking < len(cheaper) or cheaper[-lacking] <= 0:
+            return False
+        net.price[-1] = -cheaper[-lacking]
+        return True
 
     def serve_arms(self, sample: _Sample) -> bool:
         return self.serve(sample.first_arm) and self.serve(1 - sample.first_arm)
@@ -225,29 +278,21 @@ class _Run:
         self._start(arm)
         others = self._present(1 - arm)
         room = nodes["upper"][others] - nodes["degree"][others]
-        net.state["nearest"] = not (len(net.side_partners) or net.price[others].any()) and (room > wanted.sum()).all()
+        net.state["nearest"] = (
+            not (len(net.side_partners) or net.price[others].any()) and (room > wanted.sum()).all()
+        )
         self._work(LIST, queue, steps=steps)  # in the tree's order, where neighbours share the cache
         net.state["nearest"] = 0
         return self._work(SERVE, queue[np.argsort(nodes["rank"][queue])], steps=steps)
 
     def serve_spare(self, sample: _Sample) -> bool:
-        """Leave out as many controls as `n_controls` allows.
-
-        Each of the spare's searches reaches every control. So while many remain, it is quicker to start
-        again with the spare at a price that takes the dearest of them at once.
-        """
-        net, spare = self.graph.net, len(self.graph.net.nodes) - 1
-        if not net.nodes["upper"][spare]:
+        """Leave out as many controls as `n_controls` allows."""
+        if not self.graph.net.nodes["upper"][-1]:
             return True
         quiet = replace(self, report=lambda steps: None)
         for _ in range(_SPARE_GUESSES):
-            lacking = net.nodes["upper"][spare] - net.nodes["degree"][spare]
-            controls = self._present(1)
-            prices = np.repeat(net.price[controls], net.nodes["lower"][controls])
-            cheaper = np.sort(prices[prices < -net.price[spare]])
-            if not _FEW < lacking < len(cheaper) or cheaper[-lacking] <= 0:
+            if not self._repriced(self._present(1)):
                 break
-            net.price[spare] = -cheaper[-lacking]
             quiet.admit(sample, warm=True)
             if not quiet.serve_arms(sample):
                 return False
@@ -256,7 +301,8 @@ class _Run:
     def serve_side(self, arm: int) -> bool:
         """Give the side nodes of an arm the links that they lack."""
         net = self.graph.net
-        self._start(arm)
+        if not arm:  # the controls' side nodes follow the controls, whose lists still hold
+            self._start(arm)
         return self._work(
             SERVE, np.arange(*net.first[2:]) if arm else np.arange(net.first[3], len(net.nodes))
         )
