@@ -23,7 +23,7 @@ def price_all(
     values: FloatArray,
     done: Callable[[int], None],
 ) -> None:
-    """LIST or PRICE the nodes of `queue`, which are of one arm, in the tree's order. Report how many are done.
+    """LIST or PRICE the nodes of `queue`, of one arm and in the tree's order. Report how many are done.
 
     Neither task changes anything but its own node, so the pieces may run in any order.
     """
@@ -52,7 +52,7 @@ def _run(net: Network, task: int, queue: IntArray, values: FloatArray) -> None:
 
 
 def _in_tiles(net: Network, singles: np.ndarray, task: int, queue: IntArray, values: FloatArray) -> None:
-    """Neighbours in the tree visit the same leaves, so each group gets the products that the last one used."""
+    """Neighbours in the tree visit the same leaves, so each group gets products for those of the last."""
     start, size, leaves = 0, 2, np.empty(0, np.int64)
     room = np.empty(0, np.float32)
     while start < len(queue):

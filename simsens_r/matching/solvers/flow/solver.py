@@ -226,7 +226,7 @@ class _Run:
         price[at[price[at] == -FAR]] = 0
 
     def serve_afresh(self, plan: Plan, first_arm: int) -> bool:
-        """Serve a plan's rows from no links at all. A lone side node gets a price at which it nearly fills."""
+        """Serve a plan's rows from no links. A lone side node gets a price at which it nearly fills."""
         net, lone = self.graph.net, len(self.graph.side) == 1
         rows = net.side_partners[net.side_starts[-2] :]
         self.adopt(plan)
