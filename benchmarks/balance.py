@@ -167,7 +167,7 @@ def advice() -> None:
             return "infeasible"
         return " → ".join(str(len(each.means) + len(each.terms)) for each in found)
 
-    designs: dict[str, Any] = {"default": {}, "pairs": {"ratio": 1}, "no caliper": {"caliper": None}}
+    designs: dict[str, Any] = {"default": {}, "pairs": {"ratio": 1}}
     rows = (
         [name, *(cell(replace(case(name), design=ss.Design(**fields))) for fields in designs.values())]
         for name in STUDIES

@@ -30,10 +30,31 @@ def compare_designs(
 ) -> pd.DataFrame:
     """What each design costs in sample size and gains in balance, as in Small et al. (2009), Table 3.
 
-    `designs` maps names to designs, or lists them. The first row is the data before matching.
-    `logit_std_diff` is the standardised difference of the propensity logit, and `max_std_diff` the
-    largest absolute one among the covariates. No outcome is read, so choosing by this table biases no test.
+    No outcome is read, so choosing a design by this table biases no test.
 
+    Parameters
+    ----------
+    data : DataFrame or dict of columns
+        One row for each person.
+    treatment : str
+        The column of two values that says who was treated.
+    covariates : list of str, or str
+        Columns or an R-style formula.
+    designs : dict or list of Design
+        The designs, by name or in a list.
+    engine, treated, rng, n_jobs : optional
+        As for `match`.
+
+    Returns
+    -------
+    DataFrame
+        A first row for the data before matching, and one for each design: the `treated` rows and `controls`
+        used, `sets`, `effective_size`, the standardised difference of the propensity logit
+        (`logit_std_diff`), the largest absolute one among the covariates (`max_std_diff`), and
+        `total_distance`. The differences are under the ATT's weights.
+
+    Examples
+    --------
     >>> from simsens_r import load_example
     >>> table = compare_designs(load_example("nhefs"), treatment="qsmk", covariates=["age", "wt71"],
     ...                         designs={"pairs": Design(ratio=1), "full": Design()})

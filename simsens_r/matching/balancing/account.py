@@ -16,6 +16,7 @@ class Account:
     estimand: str
     largest: float  # standardised difference, under the estimand's weights or the test's
     worst: str | None  # the row of the balance table that has it
+    under_test: bool  # whether it has it under the test's weights alone
     floor: float  # a largest difference that no matching goes below; 0 if none was proved
     moved: bool  # whether the sets are other than the optimal ones
     total_distance: float
@@ -45,7 +46,10 @@ class Account:
                 f"difference of at least {math.floor(1000 * self.floor) / 1000:.3f}."
             )
         worst = f"the {LOGIT_ROW}" if self.worst == LOGIT_ROW else repr(self.worst)
-        size = "∞" if self.largest > 1e5 else f"{math.ceil(1000 * self.largest) / 1000:.3f}"
+        size = "∞" if self.largest > 1e5 else f"{self.largest:.3f}"
+        if round(self.largest, 3) <= self.tolerance or self.largest < 0.001:
+            size = f"{self.largest:.6g}"
+        worst += " under the test's weights" * self.under_test
         best = f"These sets are the best found: their largest difference is {size}, in {worst}."
         return f"{verdict} {best} {self._cost()}" if self.moved else f"{verdict} {best}"
 

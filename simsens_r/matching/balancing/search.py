@@ -21,6 +21,7 @@ _RECOMBINE_EVERY = 10
 _MOST_POOLED = 60_000  # sets, repeats included
 _HALVINGS = 4
 _AS_GOOD = 1.01  # times the least of the largest differences
+_AS_LITTLE = 1.05  # times the least total excess over the tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +54,18 @@ def balanced(
     best = search.best(tolerance)
     sizes = np.abs(best.differences).max(axis=0)
     account = Account(
-        tolerance=tolerance, estimand=estimand, largest=best.largest, floor=floor,
-        worst=search.scales.names[sizes.argmax()] if len(sizes) else None, moved=best is not first,
-        total_distance=best.total, least_distance=first.total, effective_size=best.size,
+        tolerance=tolerance,
+        estimand=estimand,
+        largest=best.largest,
+        worst=search.scales.names[sizes.argmax()] if len(sizes) else None,
+        under_test=bool(np.abs(best.differences[0]).max(initial=0) < best.largest - 1e-9),
+        floor=floor,
+        moved=best is not first,
+        total_distance=best.total,
+        least_distance=first.total,
+        effective_size=best.size,
         optimal_effective_size=first.size,
-    )  # fmt: skip
+    )
     return best.codes, account
 
 
@@ -75,12 +83,13 @@ class _Search:
         return min(trial.largest for trial in self.solved + self._mixed)
 
     def best(self, tolerance: float) -> _Trial:
-        """The shortest that meets the tolerance; or among the nearest to it, the least over it in all."""
+        """The shortest that meets the tolerance, or else the shortest that is about as near to it as any."""
         bound = tolerance if self.least <= tolerance else _AS_GOOD * self.least
-        return min(
-            (trial for trial in self.solved + self._mixed if trial.largest <= bound),
-            key=lambda t: (np.maximum(np.abs(t.differences) - tolerance, 0).sum().round(6), t.total),
-        )
+        near = [trial for trial in self.solved + self._mixed if trial.largest <= bound]
+        # One column may be beyond help, and the others not. An infinite difference must not hide them.
+        excess = [(np.clip(np.abs(t.differences), tolerance, tolerance + 1) - tolerance).sum() for t in near]
+        kept = (trial for trial, over in zip(near, excess, strict=True) if over <= _AS_LITTLE * min(excess))
+        return min(kept, key=lambda trial: trial.total)
 
     def aim_off(self, tolerance: float, n_jobs: int) -> None:
         """Solve again and again, until a matching or a mixture meets the tolerance."""

@@ -28,7 +28,8 @@ def advice_for(parts: MatchingParts, design: Design | None, estimand: str) -> st
     # Where the logit itself is apart, no push on the distances is enough.
     stuck = failed or _largest(parts, estimand, LOGIT_ROW) > GOOD_BALANCE
     steps = []
-    if limits := stuck and (shapes or (partners if failed else [])):
+    # Sets of a fixed shape have no room for more terms: they balance those by unbalancing others.
+    if limits := (stuck or adding) and (shapes or (partners if failed else [])):
         steps.append(f"loosen the design by leaving out {_joined(limits)}")
     if stuck and (design.caliper or math.inf) > _CALIPER:
         steps.append(f"set `caliper={_CALIPER}`")
@@ -43,14 +44,14 @@ def advice_for(parts: MatchingParts, design: Design | None, estimand: str) -> st
         return f"To mend it, {_in_turn(steps)}."
     fallback = _for_poor_overlap(parts, design, estimand)
     if failed:
-        return f"The arms overlap too little to be balanced. {fallback}"
+        return f"The arms may overlap too little to be balanced. {fallback}"
     if not steps:
-        return "Match exactly on a coarse form of those covariates, with `exact=`."
+        return "Matching exactly on a coarse form of those covariates, with `exact=`, may mend it."
     sentence = f"To mend it, {_in_turn(steps)}."
     if shapes:
         return f"{sentence} If that fails, loosen the design by leaving out {_joined(shapes)}."
     if _largest(parts, estimand) > TOO_FAR_TO_ADJUST:
-        return f"{sentence} If that fails, the arms overlap too little. {fallback}"
+        return f"{sentence} If that fails, the arms may overlap too little. {fallback}"
     return sentence
 
 
@@ -61,12 +62,12 @@ def terms_to_add(parts: MatchingParts, estimand: str) -> list[str]:
         return []
     columns, widths = set(map(str, covariates.sources)), Counter(covariates.terms)
     term_of = dict(zip(covariates.names, covariates.terms, strict=True))
+    curves = {term for term in covariates.terms if term.startswith("I(") and ":" not in term}
     plain = {  # only a step is added in a term that is itself a curve
         name
         for name, term, kind in zip(covariates.names, covariates.terms, covariates.kinds, strict=True)
         if kind == "level" or (kind == "number" and (term in columns or term.startswith(("log", "sqrt("))))
-    }
-    curves = {term for term in covariates.terms if term.startswith("I(") and ":" not in term}
+    } | {term for term in curves if "=" in term or ">" in term}
     present = {term.replace(" ", "") for term in covariates.terms}
     found: dict[tuple[str, ...], str] = {}
     for i in checks.ranked():

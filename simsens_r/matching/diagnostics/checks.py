@@ -2,7 +2,8 @@
 
 import keyword
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,19 @@ class Checks:
 def check_terms(covariates: Covariates, arms: Treatment, codes: IntArray, estimand: str) -> Checks:
     """The checks of every candidate term."""
     rows = np.flatnonzero(arms.known)
-    return _checked(candidate_terms(covariates, rows, arms.z[rows]), arms, codes, estimand)
+    return _checked(candidate_terms(_without_products(covariates), rows, arms.z[rows]), arms, codes, estimand)
+
+
+def _without_products(covariates: Covariates) -> Covariates:
+    """Less the interactions of its own terms, which are checked through those terms."""
+    terms = set(covariates.terms) | {quoted(term) for term in covariates.terms}
+    kept = np.array([":" not in term or not terms.issuperset(term.split(":")) for term in covariates.terms])
+    if kept.all():
+        return covariates
+    texts = {key: tuple(compress(getattr(covariates, key), kept)) for key in ("names", "terms", "kinds")}
+    return replace(
+        covariates, matrix=covariates.matrix[:, kept], observed=covariates.observed[:, kept], **texts
+    )
 
 
 def factor_notes(covariates: Covariates | None, arms: Treatment, codes: IntArray, estimand: str) -> list[str]:

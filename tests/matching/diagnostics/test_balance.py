@@ -137,6 +137,16 @@ def test_lalonde_cps_pairs_are_not_called_well_balanced():
     assert "the share with re74 = 0" in sentence
 
 
+def test_an_interaction_is_checked_through_its_parts(study):
+    data, matching = study
+    plain, crossed, alone = (
+        ss.Matching.from_sets(data, treatment="z", sets=matching.sets, covariates=formula).balance_checks()
+        for formula in ("~ x0 + x1", "~ x0 * x1", "~ x0:x1")
+    )
+    pd.testing.assert_frame_equal(crossed, plain)
+    assert "the spread of x0:x1" in alone.index
+
+
 def test_a_filled_in_value_is_called_missing():
     data, covariates = simulated(100, 1)
     data.loc[:30, "x0"] = np.nan
