@@ -1,6 +1,8 @@
 """From the optimal matching to one that meets `Design.balance`, by aiming off and recombining."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +17,12 @@ from simsens_r.matching.diagnostics.balance import arm_counts, set_totals
 from simsens_r.matching.engines import solve_problem
 from simsens_r.matching.stars import links_of
 from simsens_r.runtime.arrays import FloatArray, IntArray
+from simsens_r.runtime.progress import progress
 
 _MOST_SOLVES = 40
 _RECOMBINE_EVERY = 10
 _MOST_POOLED = 60_000  # sets, repeats included
+_FAR = 4  # times the tolerance; beyond it, a proof that the search is hopeless is worth seeking
 _HALVINGS = 4
 _AS_GOOD = 1.01  # times the least of the largest differences
 _AS_LITTLE = 1.05  # times the least total excess over the tolerance
@@ -45,11 +49,12 @@ def balanced(
 ) -> tuple[IntArray, Account]:
     """Sets within the tolerance, or the nearest to it that are found."""
     search = _Search(problem, optimal, estimand)
-    first, floor = search.solved[0], 0.0
+    first = search.solved[0]
     if first.largest > tolerance:
-        search.aim_off(tolerance, n_jobs)
+        with progress("Balancing") as advance:
+            search.aim_off(tolerance, n_jobs, advance)
+    floor = search.floor if search.least > tolerance else 0.0
     if search.least > tolerance:
-        floor = least_possible(search.scales, problem.eligible.codes >= 0, limits_of(problem.design))
         search.tighten(max(floor, tolerance))
     best = search.best(tolerance)
     sizes = np.abs(best.differences).max(axis=0)
@@ -82,6 +87,10 @@ class _Search:
     def least(self) -> float:
         return min(trial.largest for trial in self.solved + self._mixed)
 
+    @cached_property
+    def floor(self) -> float:
+        return least_possible(self.scales, self._problem.eligible.codes >= 0, limits_of(self._problem.design))
+
     def best(self, tolerance: float) -> _Trial:
         """The shortest that meets the tolerance, or else the shortest that is about as near to it as any."""
         bound = tolerance if self.least <= tolerance else _AS_GOOD * self.least
@@ -91,8 +100,8 @@ class _Search:
         kept = (trial for trial, over in zip(near, excess, strict=True) if over <= _AS_LITTLE * min(excess))
         return min(kept, key=lambda trial: trial.total)
 
-    def aim_off(self, tolerance: float, n_jobs: int) -> None:
-        """Solve again and again, until a matching or a mixture meets the tolerance."""
+    def aim_off(self, tolerance: float, n_jobs: int, advance: Callable[[], None]) -> None:
+        """Solve again and again, until a matching or a mixture meets the tolerance, or none can."""
         lengths = self._problem.pairs.between(*links_of(self.solved[0].codes, self.scales.z))
         typical = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
         aim = Aim(self._problem, self.scales, tolerance, typical)
@@ -101,7 +110,11 @@ class _Search:
                 return
             found = solve_problem(self._problem.with_pairs(aim.pairs()), "native", n_jobs)
             self.solved.append(self._trial(found.codes))
-            if self.least <= tolerance or len(self.solved) % _RECOMBINE_EVERY == 0:
+            advance()
+            due = len(self.solved) % _RECOMBINE_EVERY == 0
+            if due and self.least > _FAR * tolerance and self.floor > tolerance:
+                return
+            if due or self.least <= tolerance:
                 self._mix(self._pool(), tolerance)
 
     def tighten(self, low: float) -> None:
