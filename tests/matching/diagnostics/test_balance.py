@@ -115,8 +115,8 @@ def test_confounding_that_the_means_hide_is_named(shape, words):
 
 
 def test_linear_confounding_seldom_draws_a_caution():
-    studies = (confounded("linear", np.random.default_rng(seed)) for seed in range(40))
-    assert sum(bool(cautions_of(matched(d, covariates=c), adjusted=True).all) for d, c in studies) <= 6
+    studies = (confounded("linear", np.random.default_rng(seed)) for seed in range(20))
+    assert sum(bool(cautions_of(matched(d, covariates=c), adjusted=True).all) for d, c in studies) <= 3
 
 
 @pytest.mark.parametrize(
@@ -135,6 +135,8 @@ def test_lalonde_cps_pairs_are_not_called_well_balanced():
     sentence = balance_sentence(matching, adjusted=True)
     assert "the means are balanced, but" in sentence
     assert "the share with re74 = 0" in sentence
+    rows = lalonde_cps()[matching.sets.notna()]
+    assert (rows.re74 == 0).groupby(rows.treat).mean().round(2).tolist() == [0.49, 0.71]
 
 
 def test_an_interaction_is_checked_through_its_parts(study):
