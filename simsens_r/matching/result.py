@@ -235,8 +235,8 @@ class Matching(Displayed):
         --------
         >>> import simsens_r as ss
         >>> matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=["sex", "age"])
-        >>> matching.table_one()["Treated before"].to_dict()
-        {'n': '403', 'Effective n': '403', 'sex = 1, n (%)': '183 (45.4)', 'age, mean (SD)': '46.2 (12.2)'}
+        >>> matching.table_one()["Treated before"].tail(2).to_dict()
+        {'sex = 1, n (%)': '183 (45.4)', 'age (years), mean (SD)': '46.2 (12.2)'}
         """
         parts, estimand = self._parts, checked_estimand(estimand)
         if parts.covariates is None:
@@ -276,7 +276,7 @@ class Matching(Displayed):
         >>> import simsens_r as ss
         >>> matching = ss.match(ss.load_example("nhefs"), treatment="qsmk", covariates=["sex", "age"])
         >>> matching.plot("distribution", covariate="age").get_xlabel()
-        'age'
+        'age (years)'
         """
         kind = one_of("kind", kind, ("balance", "overlap", "distribution", "sizes"))
         options = {
