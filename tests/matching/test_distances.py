@@ -183,4 +183,5 @@ def test_covariates_whose_squares_vanish_are_refused_for_the_euclidean_distance(
 def test_a_power_lost_to_near_collinearity_is_reported():
     data = simulated(200, 1, levels=11)[0].assign(year=lambda rows: rows.x0 + 2000)
     matched(data, covariates="~ year + I(year^2) + I(year^3)", warns="nearly collinear")
-    assert matched(data, covariates="~ year + x0 + I(x0^2) + I(x0^3)").notes == ()
+    (note,) = matched(data, covariates="~ year + x0 + I(x0^2) + I(x0^3)").notes
+    assert note.startswith("Ties decide")

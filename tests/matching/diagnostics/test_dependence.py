@@ -43,6 +43,20 @@ def test_reused_controls_are_doubted_and_with_their_identifier_refused():
         adopted(data, id="record_id")
 
 
+def test_a_study_repeats_the_doubt_in_its_conclusion_or_refuses():
+    options = {"outcome": "y", "treatment": "z", "gamma": 1, "delta": 2}
+    for name, words in (("reused_controls", "with replacement"), ("unmatched_minus_one", "'-1'")):
+        study = ss.analyze(given(name), sets="pair", **options)
+        assert words in study.finding.cautions[0]
+        assert words in " ".join(str(study).split())
+    with pytest.raises(ss.SimsensError, match="'record_id' repeats"):
+        ss.analyze(given("reused_controls"), sets="pair", id="record_id", **options)
+    with pytest.raises(ss.SimsensError, match=r"'\.imp'.*'\.id'"):
+        ss.analyze(
+            given("stacked_imputations"), covariates=["age"], design=ss.Design(exact=".imp"), **options
+        )
+
+
 def test_an_identifier_need_differ_only_among_the_matched_rows():
     data = pd.DataFrame({"z": [1, 0, 1, 0, 0], "pair": [1, 1, 2, 2, None], "who": [1, 2, 3, None, 2]})
     with pytest.warns(ss.SimsensWarning, match="'who' is missing in 1 of 4 rows"):
