@@ -89,7 +89,7 @@ def test_a_censored_outcome_gets_its_curves():
     text = Page(study.to_html()).text
     assert "Kaplan-Meier curves" in text
     assert "The hazard ratio under hidden bias, as matched" in text
-    assert "The effect of z on event" in text
+    assert "The effect of z on the event" in text
 
 
 @pytest.mark.parametrize(("slope", "how"), [(0.5, "adjusted"), (-0.7, "as matched")])

@@ -110,6 +110,12 @@ def test_the_figures_cautions_go_into_the_page_and_not_to_the_console(recwarn):
     assert not recwarn
 
 
+def test_arguments_and_terms_of_a_formula_are_set_as_code():
+    note = "Add `I(age > 80)` and `a:b`, and give `balance=0.05`."
+    html = dataclasses.replace(small_study(), notes=(note,))._repr_html_()
+    assert "Add <code>I(age &gt; 80)</code> and <code>a:b</code>, and give <code>balance=0.05</code>." in html
+
+
 def test_control_characters_in_a_name_are_spelled_out():
     name = "y\0\u202e"
     html = analyze(in_sets([3] * 40, 1).rename(columns={"y": name}), outcome=name, sets="set").to_html()

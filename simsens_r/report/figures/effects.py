@@ -12,6 +12,7 @@ from simsens_r.effects.curves import Curve, survival_table
 from simsens_r.effects.result import Effect, effect_parts
 from simsens_r.effects.summary import curves_of
 from simsens_r.errors import warn_each
+from simsens_r.matching.result import matching_parts
 from simsens_r.report.figures.axes import finish
 from simsens_r.report.figures.interval import GAMMA_AXIS, draw_intervals, finite_gammas, round_gammas
 from simsens_r.report.figures.labels import plain_label
@@ -46,7 +47,10 @@ def survival_plot(effect: Effect, ax: Axes) -> Axes:
     """Each arm's weighted share free of the event, over a table of its rows still followed."""
     curves, words = curves_of(effect), words_of(effect, short=True)
     table, last = survival_table(*curves), max(curve.times[-1] for curve in curves) or 1.0
-    for curve, role, arm, style in zip(curves, ("Treated", "Controls"), words.arms, ("-", "--"), strict=True):
+    arms, values = words.arms, matching_parts(effect.matching).treatment
+    if any(plain_label(arm) != arm for arm in arms):  # a cut would splice the label to the value
+        arms = (values.treated_label, values.control_label)
+    for curve, role, arm, style in zip(curves, ("Treated", "Controls"), arms, ("-", "--"), strict=True):
         label = f"{role}: {plain_label(arm)}"
         ax.step(*_steps(curve), where="post", color="black", linestyle=style, linewidth=1.2, label=label)
     if effect.horizon is not None:

@@ -8,7 +8,7 @@ from markupsafe import Markup, escape
 
 # Control characters, and those that would reorder the rest of a sentence.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_OPTION = re.compile(r"`([a-z_]+(?:=[^`]*)?)`")
+_OPTION = re.compile(r"`([\w.]+(?:[=(:][^`]*)?)`")  # an argument, or a term of a formula
 _UNBROKEN = re.compile(r"\b[ΓΔp] = [\d∞][\d.,e-]*(?<![.,])|\b\d[\d.]*e-\d+")
 # MathJax does not match a delimiter across elements.
 _DELIMITER = re.compile(r"[$\\]")

@@ -6,7 +6,6 @@ from typing import Any
 
 from markupsafe import Markup
 
-from simsens_r.bounds.benchmarks.method import benchmarks_of
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.result import effect_parts
@@ -20,7 +19,7 @@ from simsens_r.report.html.svg import as_svg, blank_axes, elements_of
 from simsens_r.report.views.claims import how_run
 from simsens_r.report.views.effects import WEIGHTED, words_of
 from simsens_r.study.finding import contradict
-from simsens_r.study.result import Study, study_parts
+from simsens_r.study.result import Study, deciding_test, study_parts
 
 _MOST_COVARIATES_DRAWN = 30
 _LARGER = {"pvalue": 1.15}  # it stands alone, and needs room for the covariates' names
@@ -80,7 +79,7 @@ def _effect(study: Study) -> Picture:
 
 def _pvalue(study: Study) -> Picture:
     tests, finding = study_parts(study).tests, study.finding
-    shown, sentences = tests[-1 if finding.adjusted else 0], []
+    shown, sentences = deciding_test(study), []
     if contradict(tests):
         sentences.append(
             "The other test finds the opposite direction, so the study claims no effect, whatever the bound "
@@ -96,7 +95,7 @@ def _pvalue(study: Study) -> Picture:
         "Each line joins the confounders that give the same bound. Any in the shaded region could make the "
         f"result not significant at the {percent(shown.alpha)} level. The axes are squeezed so as to reach ∞."
     )
-    if any(point.known for point in benchmarks_of(shown.sens, shown.alpha).points.values()):
+    if any(point.known for point in shown.benchmarks.points.values()):
         sentences.append("The diamonds are the measured covariates, rated by this package's own recipe.")
     if finding.cautions:
         sentences.append("The bounds make no allowance for the caution in the Conclusion.")

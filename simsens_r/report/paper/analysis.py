@@ -1,6 +1,5 @@
 """The methods of a study's analysis: the effect, the test of no effect, and hidden bias."""
 
-from simsens_r.bounds.benchmarks.method import benchmarks_of
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.result import Effect, effect_parts
@@ -12,7 +11,7 @@ from simsens_r.report.paper.citations import Own
 from simsens_r.report.paper.design import WEIGHTED_TO, in_units
 from simsens_r.report.views.bounds import delta_meaning
 from simsens_r.report.views.effects import seeks, words_of
-from simsens_r.study.result import Study, study_parts
+from simsens_r.study.result import Study, deciding_test, study_parts
 
 _BOUNDS = {
     "exact": "were computed exactly",
@@ -183,8 +182,8 @@ def bias_methods(study: Study) -> list[str]:
 
 def _benchmarks(study: Study) -> list[str]:
     tests = study_parts(study).tests
-    shown = tests[-1 if study.finding.adjusted else 0]
-    if not any(point.known for point in benchmarks_of(shown.sens, shown.alpha).points.values()):
+    shown = deciding_test(study)
+    if not any(point.known for point in shown.benchmarks.points.values()):
         return []
     which = "adjusted test" if shown.sens.adjusted else "test as matched" if len(tests) > 1 else "test"
     return [
