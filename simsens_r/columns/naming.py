@@ -24,7 +24,7 @@ class Names:
     """The labels of one table's columns, for a column or for any term that is made of columns.
 
     Each method takes a name such as "age", "race = 2", "age (missing)" or "log(age):sex". Whatever has no
-    label comes back as it was. The answer is plain text, which the caller escapes as it does any other.
+    label comes back as it was, less any `factor()`. The answer is plain text, for the caller to escape.
 
     >>> frame = with_labels(pd.DataFrame(columns=["q1", "wt"]), {"q1": "Do you smoke?", "wt": "weight (kg)"})
     >>> name = Names(frame)
@@ -94,8 +94,8 @@ class Names:
 
         if whole := labelled(text):
             return whole
-        if (found := _AS_FACTOR.fullmatch(text)) and (inner := labelled(found[1])):
-            return inner
+        if (found := _AS_FACTOR.fullmatch(text)) and found[1].strip("`") in self._labels:
+            return label(found[1].strip("`"))
         if (found := _POWER.fullmatch(text)) and (inner := labelled(found[1])):
             return f"{inner} {'squared' if found[2] == '2' else 'cubed'}"
         return _WORD.sub(lambda word: labelled(word[0]) or word[0], text) if "(" in text else text

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from simsens_r.columns.naming import Names
+from simsens_r.matching.diagnostics.balance import LOGIT_ROW
 from simsens_r.matching.diagnostics.cautions import cautions_of, shortfall_of
 from simsens_r.matching.diagnostics.checks import Checks
 from simsens_r.matching.result import Matching, matching_parts, names_of
@@ -32,7 +33,9 @@ def balance_sentence(matching: Matching, estimand: str = "att", *, adjusted: boo
                 f"The propensity logit is balanced: its standardised difference is {largest}. "
                 "No covariates were given to check."
             )
-        sentences = [f"Balance is good: the largest standardised difference is {largest}."]
+        quoted = (after.idxmax(), balance["std_diff_before"].abs().idxmax())
+        counting = ", counting the propensity score" * (LOGIT_ROW in quoted)
+        sentences = [f"Balance is good: the largest standardised difference is {largest}{counting}."]
         sentences += ["No check beyond the means is flagged."] if checks.names else []
     if unknown := [*map(names_of(matching).prose, after.index[after.isna()])]:
         sentences.append(f"Balance cannot be measured for {some(unknown)}.")

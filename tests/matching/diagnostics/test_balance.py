@@ -184,6 +184,13 @@ def test_table_one_as_a_paper_prints_it():
     }
 
 
+def test_readers_see_no_factor_call_and_are_told_of_the_propensity_score():
+    data, _ = simulated(300, 2, levels=3)
+    matching = matched(data, covariates="~ factor(x0) + x1")
+    assert "x0 = 1, n (%)" in matching.table_one().index
+    assert "before, counting the propensity score." in balance_sentence(matching, adjusted=False)
+
+
 def test_kishs_number_of_lalondes_controls():
     covariates = ["age", "educ", "race", "married", "nodegree", "re74", "re75"]
     matching = matched(study_data("lalonde"), treatment="treat", covariates=covariates)
