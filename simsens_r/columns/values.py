@@ -127,7 +127,8 @@ def stray_error(
     if numeric.all():
         return SimsensError(
             f"{found}, and it is not plain how that number is meant. Write the column's numbers in one way, "
-            'or read the file with `decimal=","` or `decimal="."` to say which mark is the decimal one.'
+            'with a minus sign if negative; or read the file with `decimal=","` or `decimal="."` to say '
+            "which mark is the decimal one."
         )
     return SimsensError(
         f"{found}, which is not a number. Correct it, or read the file with `missing=` if it means "
