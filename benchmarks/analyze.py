@@ -1,49 +1,45 @@
-"""The whole `analyze` call at 10,000 and 100,000 rows, and where its time goes."""
+"""The time and the memory of the whole `analyze` call."""
 
-import cProfile
-import pstats
+import time
 import warnings
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import in_new_process, print_table, seconds
+from benchmarks.harness import in_new_process, print_table
 from benchmarks.matching import simulated
+from benchmarks.simulated import claims
 
-_TOP = 10
+STUDIES = (("four covariates", 10_000), ("four covariates", 100_000), ("claims", 100_000))
 
 
-def measured(rows: int) -> dict[str, Any]:
-    """The time of one call at its defaults, and the functions in which most of it is spent."""
+def measured(kind: str, rows: int) -> dict[str, Any]:
+    """One call at its defaults and its printout, after a small study has loaded the compiled code."""
     import simsens_r as ss
 
-    data = simulated(rows, 4)
-    covariates = list(data.columns[:-1])
-    data["y"] = 0.3 * data["z"] + data["x0"] + np.random.default_rng(2).normal(size=rows)
-    call = partial(ss.analyze, data, outcome="y", treatment="z", covariates=covariates)
     warnings.simplefilter("ignore", ss.SimsensWarning)
-    elapsed = seconds(call, repeats=3)
-    with cProfile.Profile() as profile:
-        call()
-    entries = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
-    own = [(f"{Path(file).stem}.{name}".removeprefix("~."), e[1], e[2]) for (file, _, name), e in entries]
-    return {"seconds": elapsed, "top": sorted(own, key=lambda line: -line[2])[:_TOP]}
+    for n in (5000, rows):
+        if kind == "claims":
+            data, covariates = claims(n, np.random.default_rng(0))
+        else:
+            data = simulated(n, 4)
+            covariates = list(data.columns[:-1])
+            data["y"] = 0.3 * data["z"] + data["x0"] + np.random.default_rng(2).normal(size=n)
+        start = time.perf_counter()
+        study = ss.analyze(data, outcome="y", treatment="z", covariates=covariates)
+        analysed = time.perf_counter()
+        str(study)
+    return {"analyze": analysed - start, "printing": time.perf_counter() - analysed}
 
 
 def main() -> None:
-    runs = {rows: in_new_process(measured, rows) for rows in (10_000, 100_000)}
-    print_table(
-        "`analyze` at its defaults, with four covariates",
-        ["rows", "seconds", "peak MB"],
-        [(f"{rows:,}", f"{run['seconds']:.2f}", f"{run['peak_mb']:.0f}") for rows, run in runs.items()],
-    )
-    print_table(
-        "Its profile at 100,000 rows",
-        ["function", "calls", "own seconds"],
-        [(f"`{name}`", calls, f"{own:.3f}") for name, calls, own in runs[100_000]["top"]],
-    )
+    rows = []
+    for kind, n in STUDIES:
+        run = in_new_process(measured, kind, n)
+        rows.append(
+            (f"{n:,}, {kind}", f"{run['analyze']:.2f}", f"{run['printing']:.2f}", f"{run['peak_mb']:.0f}")
+        )
+    print_table("`analyze` at its defaults", ["rows", "seconds", "printing, seconds", "peak MB"], rows)
 
 
 if __name__ == "__main__":

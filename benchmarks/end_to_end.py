@@ -40,16 +40,16 @@ class Awkward(NamedTuple):
     p: int = 10
     slope: float = 0.7
     base: float = -1
-    studies: int = 300
+    studies: int = 150
 
 
 AWKWARD = {
     "300 rows": Awkward("none", n=300, p=5),
-    "300 rows, 50 covariates": Awkward("none", n=300, p=50),
+    "300 rows, 50 covariates": Awkward("none", n=300, p=50, studies=100),
     "300 rows, U-shaped": Awkward("u_shaped", n=300),
-    "50 covariates, interaction": Awkward("interaction", p=50, studies=200),
-    "10,000 rows": Awkward("none", n=10_000, studies=100),
-    "10,000 rows, U-shaped": Awkward("u_shaped", n=10_000, p=5, studies=100),
+    "50 covariates, interaction": Awkward("interaction", p=50, studies=100),
+    "10,000 rows": Awkward("none", n=10_000, studies=50),
+    "10,000 rows, U-shaped": Awkward("u_shaped", n=10_000, p=5, studies=50),
     "poor overlap": Awkward("none", slope=2.5),
     "poor overlap, exponential": Awkward("exponential", slope=2.5),
     "5% treated": Awkward("none", base=-3.2),

@@ -116,6 +116,8 @@ def test_a_small_imbalance_is_a_caution_unless_its_covariate_is_adjusted_for():
         for a in (True, "~ x + other", ["other"], False)
     ]
     assert [len(cautions) for cautions in found] == [0, 0, 1, 1]
+    odds = ss.analyze(data.assign(y=data["y"] > 0), **options, measure="odds_ratio")
+    assert "Only the test is adjusted, and not the odds ratio." in conclusion(odds)
 
 
 def test_two_sided_tests_of_opposite_sign_are_no_finding():
@@ -197,6 +199,7 @@ def test_a_censored_study_takes_its_estimates_from_the_effect():
     ]
     assert study.to_dict()["sensitivity"]["estimate_kind"] == "hazard_ratio"
     assert "looks for more or earlier events" in conclusion(study)
+    assert "a test of quitting smoking (1 against 0)" in " ".join(str(study.adjusted).split())
     with pytest.raises(ss.SimsensError, match="Calibration cannot take a censored"):
         ss.analyze(data, **options, calibrate="moment")
 

@@ -44,7 +44,7 @@ def sensitivity_view(sens: Sensitivity) -> list[Section]:
         bias = bias_sentence([found], qualified=bool(cautions))
         benchmark = benchmark_sentence(found.benchmarks) if found.significant else ""
         claims = (finding_sentence([found]), *cautions, f"{bias} {benchmark}".strip())
-        opening = (_estimate_sentence(found), *claims) if found.estimates else claims
+        opening = (_estimate_sentence(found), *claims)
     notes = (*sens.notes, *said)
     return [
         conclusion_section(opening, notes, left_out_table(sens.left_out)),
@@ -54,9 +54,13 @@ def sensitivity_view(sens: Sensitivity) -> list[Section]:
 
 
 def _estimate_sentence(found: Summary) -> str:
-    sens, estimate = found.sens, found.estimates[0]
+    sens = found.sens
     arms, name = matching_parts(sens.matching).treatment, names_of(sens.matching)
     treatment = f"{name.prose(arms.name)} ({arms.treated_label} against {arms.control_label})"
+    if not found.estimates:
+        event = name.prose(sensitivity_parts(sens).sample.event_name)
+        return f"This is a test of {treatment} on the time to {event}. For an estimate, use `effect`."
+    estimate = found.estimates[0]
     size = span(estimate.low, estimate.high)
     size += f" ({interval(1 - found.alpha, estimate.ci_low, estimate.ci_high)})"
     how = ", adjusted for the covariates," * sens.adjusted
@@ -91,7 +95,9 @@ def bounds_section(tests: Sequence[Summary]) -> Section:
         "Γ is the odds ratio of treatment between two matched rows that differ in the confounder. "
         f"{delta_meaning(sens)} Δ = ∞ is Rosenbaum's usual bound."
     )
-    tables = [*(_pvalue_table(found, len(tests) > 1) for found in tests), _tipping_table(tests)]
+    tables = [_pvalue_table(found, len(tests) > 1) for found in tests]
+    if any(found.significant for found in tests):
+        tables.append(_tipping_table(tests))
     notes: tuple[str, ...] = ()
     if first.estimates:
         tables.append(_estimate_table(first, len(tests) > 1))

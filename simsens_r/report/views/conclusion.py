@@ -4,6 +4,7 @@ import numpy as np
 
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.effects.estimate import Estimate
+from simsens_r.matching.diagnostics.cautions import shortfall_of
 from simsens_r.matching.result import matching_parts
 from simsens_r.report.formatting import count, figure, span, threshold
 from simsens_r.report.views.balance import balance_sentence
@@ -33,11 +34,20 @@ def conclusion_of(study: Study) -> tuple[str, ...]:
     paragraphs = (
         (estimate_sentence(parts.effect), _whom(study)),
         (tested, _reversal(study) if reversed_ else _disagreement(study), _shift(study)),
-        (balance, *matching_parts(study.matching).dependence),
+        (balance, _not_adjusted(study), *matching_parts(study.matching).dependence),
         (bias, benchmark, _own_tipping_point(study)),
         () if study.validation is None else (verdict(study.validation),),
     )
     return tuple(" ".join(filter(None, sentences)) for sentences in paragraphs if any(sentences))
+
+
+def _not_adjusted(study: Study) -> str:
+    """Where an imbalance is left to an adjustment that only the test has."""
+    if study.adjusted is None or study.effect.adjusted:
+        return ""
+    if not shortfall_of(study.matching, study_parts(study).estimand):
+        return ""
+    return f"Only the test is adjusted, and not the {words_of(study.effect).measure}."
 
 
 def _whom(study: Study) -> str:
