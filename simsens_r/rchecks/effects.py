@@ -56,6 +56,8 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
     }
     main.add_intervals([first], std_error=found.effect.std_error, tipping=found.gamma)
     main.add_intervals(table.to_dict("records"), label=", table")
+    if found.survival is not None:
+        plan.notes.append("R checks the effect on the time to the event, and not the survival curves.")
     if risks is None:
         return
     weighting = {"weighting": request.estimand, "strict": False}

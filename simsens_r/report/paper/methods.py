@@ -54,5 +54,6 @@ def _validation(validation: Validation) -> str:
     agreed = f"{int(validation['passed'].sum()):,} of {count(len(validation), 'check')}"
     tools = listed(["a second implementation that comes with the software", *used])
     return (
-        f"The results were recomputed in R {validation.versions['R']} with {tools}, which agreed in {agreed}."
+        f"{'Some of the' if validation.not_checked else 'The'} results were recomputed in R "
+        f"{validation.versions['R']} with {tools}, which agreed in {agreed}."
     )
