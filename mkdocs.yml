@@ -2,6 +2,7 @@ site_name: simsens-r
 site_description: Optimal matching and sensitivity analysis for observational studies
 strict: true
 use_directory_urls: false # so that the pages open from a folder too
+exclude_docs: "*.py*"
 
 validation:
   omitted_files: warn
@@ -33,6 +34,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/assets/choices.py]
             filters: ["!^_"]
             inherited_members: true
             members_order: source
@@ -77,11 +79,11 @@ nav:
           - parallel.md
       - Functions and classes:
           - analyze: reference/api/study.md
-          - read_table: reference/api/data.md
-          - match: reference/api/matching.md
+          - read_table, Survival: reference/api/data.md
+          - match, Design: reference/api/matching.md
           - effect: reference/api/effects.md
-          - sensitivity: reference/api/bounds.md
-          - calibrate: reference/api/models.md
+          - sensitivity, power: reference/api/bounds.md
+          - calibrate, subclass_sensitivity: reference/api/models.md
           - reference/api/r.md
           - reference/api/errors.md
   - Evidence:
@@ -91,4 +93,5 @@ nav:
       - validity.md
       - calibration-simulations.md
       - speed.md
-  - developing.md
+  - For developers:
+      - developing.md
