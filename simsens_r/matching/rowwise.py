@@ -33,7 +33,7 @@ def crossed(frame: pd.DataFrame, names: Sequence[Hashable], role: str) -> Labels
     """The groups of rows that agree on every named column, labelled as in "sex = 1, site = a"."""
     columns = [read_labels(frame, name, role) for name in names]
     rows = np.flatnonzero(np.all([np.ones(len(frame), bool), *(c.codes >= 0 for c in columns)], axis=0))
-    codes = np.full(len(frame), -1)
+    codes = np.full(len(frame), -1, np.int64)
     codes[rows] = 0
     for column in columns:
         codes[rows] = pd.factorize(codes[rows] * len(column.labels) + column.codes[rows])[0]
