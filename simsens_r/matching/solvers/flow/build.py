@@ -41,6 +41,11 @@ class Graph:
     singles: np.ndarray  # the network's, as [leaf, LEAF, coordinate]
 
     @cached_property
+    def n_distinct(self) -> int:
+        """The number of nodes that stand for rows."""
+        return sum(np.count_nonzero(np.bincount(arm)) for arm in self.rows)
+
+    @cached_property
     def by_score(self) -> list[IntArray]:
         """`rows` in the order of the propensity score, so that evenly spaced ones make a close sample."""
         if not len(self.net.points):

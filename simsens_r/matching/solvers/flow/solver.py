@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -133,6 +133,9 @@ def _compiled(graph: Graph) -> Graph:
 class _Run:
     graph: Graph
     report: Callable[[int], None]
+    nearest: dict[int, FloatArray] = field(
+        default_factory=dict
+    )  # for an arm, each node's least cost, if known
 
     def _work(self, task: int, queue: IntArray, values: FloatArray = _NO_VALUES, steps: int = 0) -> bool:
         """Run a task in short spells, between which Python can show progress and hear Ctrl-C."""
@@ -282,6 +285,8 @@ class _Run:
             not (len(net.side_partners) or net.price[others].any()) and (room > wanted.sum()).all()
         )
         self._work(LIST, queue, steps=steps)  # in the tree's order, where neighbours share the cache
+        if net.state["nearest"] and len(queue) + len(others) == self.graph.n_distinct:
+            self.nearest[arm] = nodes["bound"][queue]
         net.state["nearest"] = 0
         return self._work(SERVE, queue[np.argsort(nodes["rank"][queue])], steps=steps)
 
@@ -317,11 +322,16 @@ class _Run:
         return Solution(*self.links(limits), self.lower_bound(limits))
 
     def lower_bound(self, limits: Limits) -> float:
-        """Price every pair afresh, and turn the prices into a bound on any matching's total by duality."""
+        """Hold every pair to the prices, and turn those into a bound on any total by duality."""
         net, (m, n) = self.graph.net, map(len, self.graph.rows)
         arm = int(n < m)
         at = self._present(arm)
-        violation = (net.price[at] - self._offers(arm, at, net.price[at], min(m, n))).max()
+        violation = 0.0
+        if (nearest := self.nearest.get(1 - arm)) is not None:
+            # Every pair was priced against prices of 0 in this arm. That holds for all that have not risen.
+            violation, at = (net.price[self._present(1 - arm)] - nearest).max(), at[net.price[at] > 0]
+        excess = net.price[at] - self._offers(arm, at, net.price[at], min(m, n))
+        violation = max(violation, excess.max(initial=0))
         ends = np.repeat(net.price, np.diff(net.side_starts)) + net.price[net.side_partners]
         aside = ends.max(initial=0) * net.nodes["upper"][net.first[2] :].sum()
         at = np.flatnonzero(net.nodes["upper"])
