@@ -28,6 +28,7 @@ _BONUS = 8
 ROUNDING = 3  # the most steps by which a cost differs from its distance, the bonus aside
 _CALIPER_WEIGHT = 0.4  # in choosing where to split the tree, a caliper counts as this many typical distances
 _FEW_PAIRS = 250_000  # below this, matrix products save nothing
+_FEW_AXES = 9  # and a tree does as well with this many directions, or more if it is deep
 _SINGLE = 2.0**-23  # twice the relative error of one step in single precision
 
 
@@ -43,7 +44,7 @@ class Graph:
     @cached_property
     def n_distinct(self) -> int:
         """The number of nodes that stand for rows."""
-        return sum(np.count_nonzero(np.bincount(arm)) for arm in self.rows)
+        return sum(len(pd.unique(arm)) for arm in self.rows)
 
     @cached_property
     def by_score(self) -> list[IntArray]:
@@ -203,11 +204,11 @@ def _from_points(
 def _is_wide(pairs: PointPairs) -> bool:
     """Whether the points spread in more directions than a tree of their number could split."""
     m, n = pairs.shape
-    if m * n < _FEW_PAIRS or pairs.controls.x.shape[1] < 4:
+    if m * n < _FEW_PAIRS or pairs.controls.x.shape[1] <= _FEW_AXES:
         return False
     spread = pairs.controls.x[:2000].var(axis=0)
     shares = spread / (spread.sum() or np.inf)
-    return bool(shares.any() and 1 / (shares @ shares) > np.log2(max(m, n)) - 7.5)
+    return bool(shares.any() and 1 / (shares @ shares) > max(_FEW_AXES, np.log2(max(m, n)) - 7.5))
 
 
 def _table(pairs: PointPairs, wide: bool) -> tuple[FloatArray, FloatArray, float, float]:
