@@ -91,6 +91,7 @@ nav:
       - published.md
       - r-agreement.md
       - validity.md
+      - balance-results.md
       - calibration-simulations.md
       - speed.md
   - For developers:

@@ -12,7 +12,7 @@ PAGES = {
     "bounds": "docs/speed.md",
     "calibration": "docs/speed.md",
     "analyze": "docs/speed.md",
-    "balance": "docs/balance.md",
+    "balance": "docs/balance-results.md",
     "effects": "docs/effects.md",
     "effects_validity": "docs/validity.md",
     "validity": "docs/validity.md",
