@@ -48,35 +48,35 @@ plugins:
 nav:
   - Home: index.md
   - Guide:
-      - walkthrough.md
-      - interpreting.md
-      - trouble.md
-      - other-tools.md
-      - r-package.md
+      - guide/walkthrough.md
+      - guide/interpreting.md
+      - guide/trouble.md
+      - guide/other-tools.md
+      - guide/r-package.md
   - Reference:
       - Data:
-          - files.md
-          - columns.md
+          - reference/files.md
+          - reference/columns.md
       - Design:
-          - matching.md
-          - balance.md
-          - power.md
+          - reference/matching.md
+          - reference/balance.md
+          - reference/power.md
       - Analysis:
-          - study.md
-          - effects.md
-          - survival.md
-          - bounds.md
-          - adjustment.md
-          - benchmarks.md
-          - hypotheses.md
-          - calibration.md
-          - subclasses.md
+          - reference/study.md
+          - reference/effects.md
+          - reference/survival.md
+          - reference/bounds.md
+          - reference/adjustment.md
+          - reference/benchmarks.md
+          - reference/hypotheses.md
+          - reference/calibration.md
+          - reference/subclasses.md
       - Running it:
-          - reports.md
-          - command.md
-          - r.md
-          - compat.md
-          - parallel.md
+          - reference/reports.md
+          - reference/command.md
+          - reference/r.md
+          - reference/compat.md
+          - reference/parallel.md
       - Functions and classes:
           - analyze: reference/api/study.md
           - read_table, Survival: reference/api/data.md
@@ -87,12 +87,12 @@ nav:
           - reference/api/r.md
           - reference/api/errors.md
   - Evidence:
-      - methods.md
-      - published.md
-      - r-agreement.md
-      - validity.md
-      - balance-results.md
-      - calibration-simulations.md
-      - speed.md
+      - evidence/methods.md
+      - evidence/published.md
+      - evidence/r-agreement.md
+      - evidence/validity.md
+      - evidence/balance-results.md
+      - evidence/calibration-simulations.md
+      - evidence/speed.md
   - For developers:
       - developing.md

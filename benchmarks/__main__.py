@@ -8,18 +8,18 @@ import sys
 from pathlib import Path
 
 PAGES = {
-    "matching": "docs/speed.md",
-    "bounds": "docs/speed.md",
-    "calibration": "docs/speed.md",
-    "analyze": "docs/speed.md",
-    "balance": "docs/balance-results.md",
-    "effects": "docs/effects.md",
-    "effects_validity": "docs/validity.md",
-    "validity": "docs/validity.md",
-    "end_to_end": "docs/validity.md",
-    "stronger_validity": "docs/validity.md",
-    "plane_validity": "docs/validity.md",
-    "calibration_validity": "docs/calibration-simulations.md",
+    "matching": "docs/evidence/speed.md",
+    "bounds": "docs/evidence/speed.md",
+    "calibration": "docs/evidence/speed.md",
+    "analyze": "docs/evidence/speed.md",
+    "balance": "docs/evidence/balance-results.md",
+    "effects": "docs/reference/effects.md",
+    "effects_validity": "docs/evidence/validity.md",
+    "validity": "docs/evidence/validity.md",
+    "end_to_end": "docs/evidence/validity.md",
+    "stronger_validity": "docs/evidence/validity.md",
+    "plane_validity": "docs/evidence/validity.md",
+    "calibration_validity": "docs/evidence/calibration-simulations.md",
 }
 
 

@@ -2,7 +2,7 @@
 
 python -m benchmarks.end_to_end [shapes] [awkward] [--scale 0.1] [--jobs 4]
 
-The exit status is 1 if one of the shapes misses a limit that docs/validity.md states.
+The exit status is 1 if one of the shapes misses a limit that docs/evidence/validity.md states.
 """
 
 import argparse

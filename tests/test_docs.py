@@ -70,7 +70,7 @@ def test_python_examples(page, with_r):
             _assert_shows(printed.getvalue(), shown)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/command.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/reference/command.md"])
 def test_command_examples(name, capsys):
     ran = 0
     for marked, language, code, shown in _BLOCK.findall(_text(ROOT / name)):
@@ -93,7 +93,7 @@ def test_command_examples(name, capsys):
 def test_the_manual_has_every_flag():
     commands = typer.main.get_command(app).commands.values()
     flags = {flag for one in commands for parameter in one.params for flag in parameter.opts if "--" in flag}
-    assert flags - set(re.findall(r"--[\w-]+", _text(ROOT / "docs/command.md"))) == set()
+    assert flags - set(re.findall(r"--[\w-]+", _text(ROOT / "docs/reference/command.md"))) == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=_name)

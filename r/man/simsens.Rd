@@ -16,13 +16,13 @@ simsens(x, data, outcome, ..., sets = NULL)
   \item{outcome}{A column's name, with or without quotes; an expression in the columns; or, for a censored time,
     \code{Surv(time, event)}.}
   \item{...}{Named options of the Python function \code{analyze}, which the manual of simsens-r describes in
-    \file{docs/study.md}. The usual ones:
+    \file{docs/reference/study.md}. The usual ones:
     \describe{
       \item{\code{alternative}}{\code{"greater"} (the default), \code{"less"} or \code{"two-sided"}. Choose it
         before seeing the outcomes.}
       \item{\code{gamma}, \code{delta}}{The values at which to bound the p-value, such as \code{c(1, 2, Inf)}.}
       \item{\code{ratio}, \code{exact}, \code{calipers}}{These and the other options of a design, which
-        \file{docs/matching.md} describes, as in \code{ratio = 1, exact = "sex", calipers = c(age = 2)}. They may also
+        \file{docs/reference/matching.md} describes, as in \code{ratio = 1, exact = "sex", calipers = c(age = 2)}. They may also
         be given as a list \code{design}. The default is an optimal full matching.}
       \item{\code{estimand}}{\code{"att"} (the default), \code{"atc"} or \code{"ate"}.}
       \item{\code{adjust}}{\code{TRUE} (the default), \code{FALSE}, column names or a one-sided formula.}

@@ -5,7 +5,7 @@ import math
 from simsens_r.bounds.procedure import Procedure, Tail
 from simsens_r.columns.outcome import Kind
 
-# The validity study (docs/validity.md) measures the level within these limits, and how often they warn.
+# docs/evidence/validity.md measures the level within these limits, and how often they warn.
 _FEWEST_SETS = 6
 _MOST_SKEWNESS = 0.2
 _LEAST_HEADROOM = 2.0  # SDs from the worst-case mean up to the statistic's largest value

@@ -1,4 +1,4 @@
-"""The weighted average of effects that vary, bounded at Γ. docs/methods.md gives the formulas.
+"""The weighted average of effects that vary, bounded at Γ. docs/evidence/methods.md gives the formulas.
 
 With k = (1 + Γ) / 2Γ, let g(x) be k x for x > 0 and k Γ x otherwise. In a pair the expectation of g(d − a)
 is at most the pair's average effect less a (Fogarty 2020). Any one comparison of a larger set is such a pair.

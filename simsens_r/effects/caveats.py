@@ -1,4 +1,4 @@
-"""When an effect's normal approximation is in doubt. docs/validity.md has the evidence for each limit."""
+"""When an effect's normal approximation is in doubt. docs/evidence/validity.md measures each limit."""
 
 import numpy as np
 

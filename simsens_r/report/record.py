@@ -16,7 +16,7 @@ from simsens_r.runtime.plain import picked, plain
 from simsens_r.runtime.version import __version__
 from simsens_r.study.result import Study, deciding_test, study_parts
 
-# Keys are only ever added under one version. docs/study.md describes them.
+# Keys are only ever added under one version. docs/reference/study.md describes them.
 SCHEMA_VERSION = 1
 
 

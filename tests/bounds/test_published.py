@@ -1,6 +1,6 @@
 """The papers' figures, and sensitivityfull's.
 
-A test named "our own" pins what we print where a paper differs. docs/published.md explains each difference.
+A test named "our own" pins what we print where a paper differs. docs/evidence/published.md says why.
 """
 
 from math import exp, inf

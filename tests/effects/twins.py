@@ -1,4 +1,4 @@
-"""The formulas of docs/methods.md, worked slowly on a list of every comparison."""
+"""The formulas of docs/evidence/methods.md, worked slowly on a list of every comparison."""
 
 import numpy as np
 import pandas as pd

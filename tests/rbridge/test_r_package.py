@@ -103,7 +103,7 @@ def test_nhefs_with_missing_values_of_each_type_gives_pythons_numbers(tmp_path):
 
 @pytest.mark.r("reticulate", "png", "MatchIt", "survival")
 def test_the_r_examples_of_the_readme_and_the_manual_run(tmp_path):
-    pages = [(ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/r-package.md")]
+    pages = [(ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/guide/r-package.md")]
     blocks = [block for page in pages for block in re.findall(r"```r\n(.*?)```", page, re.S)]
     said = run_with_package(tmp_path, "".join(blocks))
     assert "With no hidden bias" in said

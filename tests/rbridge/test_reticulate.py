@@ -11,7 +11,7 @@ import pytest
 import simsens_r as ss
 from simsens_r.rbridge.installation import r_home
 
-PAGE = Path(__file__).parents[2] / "docs" / "r.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "r.md"
 AFTERWARDS = """
 worker <- reticulate::import("simsens_r.rbridge.session")$SESSION
 worker <- as.double(worker$run("f <- function() format(Sys.getpid())", "f")$value)

@@ -1,1 +1,1 @@
-"""The observed covariates as points (Γ, Δ), as in docs/benchmarks.md. `method.py` is the way in."""
+"""The observed covariates as points (Γ, Δ), as in docs/reference/benchmarks.md. `method.py` is the way in."""

@@ -1,8 +1,8 @@
 """How strongly a group of regressors goes with the treatment and with the outcome, given the others.
 
-These are steps 1 to 4 of docs/benchmarks.md. Each regression is fitted once, on an orthonormal basis. A
-group's own part is then a subspace: the directions at right angles to every other regressor. So no result
-depends on the order of the covariates, or on which of several collinear columns is dropped.
+These are steps 1 to 4 of docs/reference/benchmarks.md. Each regression is fitted once, on an orthonormal
+basis. A group's own part is then a subspace: the directions at right angles to every other regressor. So no
+result depends on the order of the covariates, or on which of several collinear columns is dropped.
 """
 
 import math

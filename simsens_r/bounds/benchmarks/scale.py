@@ -1,4 +1,4 @@
-"""A shift in the outcome, as a log Δ on the scale of the test's response r: step 6 of docs/benchmarks.md."""
+"""A shift in the outcome, as a log Δ on the test's response r: step 6 of docs/reference/benchmarks.md."""
 
 import math
 from collections.abc import Callable

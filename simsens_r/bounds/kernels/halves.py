@@ -1,7 +1,7 @@
 """The sums of `subsets` for one large set, in n^1.5 steps, by joining parts of the set two at a time.
 
 A part of n rows is a table with a column for each k = 0 … n. Its rows are e_k / e_(k-1), for the elementary
-symmetric polynomials e of the odds, and then A, B and V. docs/methods.md has the reasoning, under
+symmetric polynomials e of the odds, and then A, B and V. docs/evidence/methods.md has the reasoning, under
 "The part that depends on Δ".
 """
 

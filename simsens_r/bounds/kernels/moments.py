@@ -34,9 +34,9 @@ class Search(NamedTuple):
 def overlap_moments(n: int, m: int, odds: float, mean: FloatArray, variance: FloatArray) -> None:
     """Fill in, for k = 0 … n, the moments of Fisher's noncentral hypergeometric count of m among k of n.
 
-    This is the count a of docs/methods.md. The mean at k + 1 follows from the mean at k, and the variance is
-    its derivative in the log odds. That step damps errors only up to a turning point, so larger k are reached
-    from the other end.
+    This is the count a of docs/evidence/methods.md. The mean at k + 1 follows from the mean at k, and the
+    variance is its derivative in the log odds. That step damps errors only up to a turning point, so larger k
+    are reached from the other end.
     """
     marked, other = (1.0, 1.0 / odds) if odds > 1 else (odds, 1.0)
     turn = int((marked * m + other * (n - m)) / (marked + other))
@@ -59,7 +59,7 @@ def _stratum_moments(
 ) -> None:
     """Fill in the moments at each k of a set with several rows in each arm.
 
-    These are the mean D A and the four-term variance of docs/methods.md, "The part that depends on Γ".
+    These are the mean D A and the variance of docs/evidence/methods.md, "The part that depends on Γ".
     """
     overlap_moments(n, m, gamma, means, variances)
     for k in range(1, n):

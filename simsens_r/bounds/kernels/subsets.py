@@ -48,8 +48,8 @@ def tilted_sums(
 ) -> None:
     """Fill the columns of `sums` with A, B and V, for S drawn with odds Π exp(δr).
 
-    This is the recursion of docs/methods.md, "The part that depends on Δ", in which `enter` is w and `jump`
-    is d. It gives the sum over n! orderings of Small et al. (2009) in n² steps.
+    This is the recursion of docs/evidence/methods.md, "The part that depends on Δ", in which `enter` is w and
+    `jump` is d. It gives the sum over n! orderings of Small et al. (2009) in n² steps.
 
     Units join from the largest r down. With y = exp(δr) and e the elementary symmetric polynomials,
     `ratio[k]` is e_k / e_(k-1) and `odds[k]` the new unit's y, both over the kth largest y. So nothing
