@@ -89,6 +89,7 @@ class Analysis:
     names: Names
     _shares: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
     _points: dict[Confounder, tuple[tuple[float, ...], tuple[str, ...]]] = field(default_factory=dict)
+    _defaults: dict[Confounder, list[float]] = field(default_factory=dict)
 
     def fit(self, confounder: Confounder, method: str | None = None) -> Fit:
         """The fit to the whole sample."""
@@ -202,7 +203,9 @@ class Analysis:
         """A row for each of `log_odds`. The cautions, each with where it holds, are in `attrs["notes"]`."""
         if not self.bootstrap.n_boot:
             raise SimsensError("The frontier is where an interval reaches 0, so `n_boot=` must be above 0.")
-        points = [confounder.at(tie, 0) for tie in log_odds or self.default_log_odds(confounder)]
+        if not log_odds and confounder not in self._defaults:
+            self._defaults[confounder] = self.default_log_odds(confounder)
+        points = [confounder.at(tie, 0) for tie in log_odds or self._defaults[confounder]]
         rows, places = [], dict[str, list[str]]()
         with progress("Frontier", len(points)) as advance:
             for point in points:
