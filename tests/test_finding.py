@@ -173,8 +173,12 @@ def test_an_exact_test_of_events_is_adjusted_by_the_normal_bound():
 
 def test_scores_that_cannot_take_residuals_leave_the_test_as_matched():
     rng = np.random.default_rng(0)
-    x, y = rng.normal(size=60), 1e9 + rng.normal(size=60)
-    study = in_pairs(y[:30], y[30:], x, test=lambda y: np.where(y > 0, y, np.nan))
+    x, y = rng.normal(size=60), 1e9 + rng.integers(10, size=60)
+
+    def scores(values):  # of an outcome whose controls have whole numbers, as residuals do not
+        return values + (0 if (values[30:] % 1 == 0).all() else np.nan)
+
+    study = in_pairs(y[:30], y[30:], x, test=scores)
     assert study.adjusted is None
     assert study.effect.adjusted
     assert any("could not be adjusted" in note for note in study.notes)
@@ -210,3 +214,71 @@ def test_a_seeded_part_of_the_end_to_end_study():
     assert found["significant"] <= 0.15
     assert min(found["covered"], found["covered_varying"]) >= 0.8
     assert end_to_end.shortfalls("interaction", {**found, "silent": 0.1}, 20) == ["silent"]
+
+
+def _lost_by_arm():
+    """No effect. Rows pair exactly on `x`, but sick controls and well treated rows have no outcome."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"set": np.repeat(np.arange(100), 8), "z": np.tile([1, 0], 400)})
+    data["x"] = np.repeat(rng.normal(size=400), 2)
+    data["y"] = (data["x"] + rng.normal(size=800)).mask((data["x"] > 0.5) & (data["z"] == 0))
+    return data
+
+
+def test_balance_is_judged_on_the_rows_that_have_an_outcome():
+    data = _lost_by_arm()
+    study = ss.analyze(data, outcome="y", treatment="z", sets="set", covariates=["x"], adjust=False)
+    assert study.balance.loc["x", "std_diff_after"] == pytest.approx(0, abs=1e-12)
+    arms = data.dropna().groupby(["set", "z"])["x"].mean().unstack().dropna()
+    size = (arms[1] - arms[0]).mean() / data.groupby("z")["x"].std().iloc[0]
+    assert study.finding.significant
+    assert "Balance falls short among the rows that have an outcome" in study.finding.cautions[0]
+    assert f"x ({size:.3f})" in conclusion(study)
+    assert "drop the rows without an outcome before matching" in conclusion(study)
+    for step in (ss.sensitivity, ss.effect):
+        result = step(study.matching, outcome="y")
+        assert f"x ({size:.3f})" in " ".join(result.notes)
+        assert f"x ({size:.3f})" in " ".join(str(result).split())
+
+
+@pytest.mark.r
+def test_r_confirms_the_balance_of_the_rows_that_have_an_outcome():
+    options = {"outcome": "y", "treatment": "z", "sets": "set", "covariates": ["x"], "validate": True}
+    study = ss.analyze(_lost_by_arm(), **options)
+    assert study.validation.passed
+    assert "balance of the rows analysed" in str(study.validation)
+
+
+def test_the_columns_adjusted_for_are_named_unless_they_are_the_covariates():
+    options = {"outcome": "wt82_71", "treatment": "qsmk", "covariates": ["sex", "age"]}
+    data = pd.DataFrame(NHEFS.to_dict("list"))  # without its labels
+    text = conclusion(ss.analyze(data, adjust=["age"], **options))
+    assert (text.count("adjusted for age"), text.count("adjusted for the covariates")) == (2, 0)
+    assert "adjusted for the covariates" in conclusion(ss.analyze(data, adjust=["age", "sex"], **options))
+
+
+def test_a_column_that_only_the_adjustment_uses_is_rated_or_named():
+    data, names = confounded("linear", np.random.default_rng(0), effect=1)
+    study = ss.analyze(data, outcome="y", treatment="z", covariates=names[:2], adjust=names[:3])
+    assert names[2] in study.adjusted.benchmarks().index
+    assert names[2] not in study.sensitivity.benchmarks().index
+    assert ("leaving aside" in conclusion(study)) != study.finding.adjusted
+
+
+def test_a_risk_difference_that_cannot_be_adjusted_is_not_called_adjusted():
+    data, names = confounded("linear", np.random.default_rng(0), n=300)
+    matching = ss.match(data.assign(y=1 * (np.arange(300) < 8)), treatment="z", covariates=names)
+    assert "the treated, as matched, is estimated" in " ".join(
+        str(ss.sensitivity(matching, outcome="y", adjust=True)).split()
+    )
+
+
+def test_own_scores_see_residuals_at_the_level_of_the_outcome():
+    data, names = confounded("linear", np.random.default_rng(0), effect=1)
+    matching = ss.match(data.assign(high=data["y"] + 140), treatment="z", covariates=names)
+    low, high = (
+        ss.sensitivity(matching, outcome=outcome, test=lambda y, cut=cut: y > cut, adjust=True)
+        for outcome, cut in (("y", 0.5), ("high", 140.5))
+    )
+    assert high.bound().pvalue < 0.001
+    assert high.bound(tau=0.3).deviate == pytest.approx(low.bound(tau=0.3).deviate)

@@ -81,9 +81,11 @@ class Layout:
         """The rows in order of y - τZ; under adjustment, of the residuals of that."""
         from simsens_r.bounds.kernels.ordered import merge_arms
 
-        if self.adjustment is not None and np.any(tau):
-            taken_off = self.adjustment.residual(np.where(self.z, tau, 0.0))
-            return self.ordered_by(self.y - taken_off, taken_off)
+        if self.adjustment is not None:
+            effects = np.where(self.z, tau, 0.0)
+            taken_off = self.adjustment.residual(effects) if np.any(tau) else effects
+            rows = self.ordered_by(self.y - taken_off, taken_off)
+            return replace(rows, level=self.adjustment.mean - float(effects.mean()))
         if isinstance(tau, np.ndarray):
             return self.ordered_by(self.y - tau * self.z, tau)
         y, order = self._y - tau * self._z, np.empty(len(self.y), np.int64)
@@ -117,6 +119,7 @@ class Ordered:
     tolerance: FloatArray
     spread: float  # the median distance of a row from its set's middle row, ties apart
     side: int = 1  # -1 if `y` is the negated outcome
+    level: float = 0.0  # what puts residuals back at the outcome's own mean
 
     @property
     def outer_tolerance(self) -> FloatArray:

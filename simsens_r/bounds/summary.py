@@ -15,11 +15,10 @@ from simsens_r.bounds.results import Bound
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.tipping import tipping_point
 from simsens_r.columns.outcome import Kind
-from simsens_r.effects.estimate import Estimate
+from simsens_r.effects.estimate import GAMMA, Estimate
 from simsens_r.errors import gathering
 from simsens_r.runtime.arguments import SIDES
 
-GAMMA = (1.0, 1.5, 2.0)
 DELTA = (1.5, 2.0, math.inf)
 # Δ = 2 is a weak confounder on the scale of ranks, so the default grid is printed with these beside it.
 _STRONGER = (5.0, 10.0)
@@ -50,13 +49,18 @@ class Summary:
         return bool(self.test.pvalue <= self.alpha)
 
     @property
+    def side(self) -> int:
+        """1 if the test is of "greater", and −1 of "less". A two-sided test has the side that is nearer."""
+        return SIDES[self.test.direction][0]
+
+    @property
     def sign(self) -> int:
         """1 if the scores point the way that "greater" does, −1 for the other way, and 0 for neither."""
         test = self.test  # its deviate would do, but for a continuity correction
         gap = test.statistic - test.expectation
         if not test.variance or abs(gap) <= 1e-9 * math.sqrt(test.variance):
             return 0
-        return 1 if (gap > 0) == (test.direction == "greater") else -1
+        return self.side if gap > 0 else -self.side
 
     @property
     def doubtful(self) -> bool:
@@ -105,7 +109,7 @@ class Summary:
         if min(self.deltas) == math.inf or self.sens.delta_scale == "outcome":
             return None
         procedure, level = sensitivity_parts(self.sens).procedure, self.alpha / len(SIDES[self.alternative])
-        hypothesis = procedure.hypothesis(0.0, SIDES[self.test.direction][0])
+        hypothesis = procedure.hypothesis(0.0, self.side)
         return tipping_point(procedure, hypothesis, Bias(1.0, 1.0), "both", level)[0]
 
 

@@ -10,7 +10,7 @@ import typer
 
 import simsens_r as ss
 from simsens_r.bounds.scores.registry import TESTS
-from simsens_r.bounds.summary import DELTA, GAMMA
+from simsens_r.bounds.summary import DELTA
 from simsens_r.cli.options import (
     AsJson,
     Matcher,
@@ -25,6 +25,7 @@ from simsens_r.cli.options import (
     with_groups,
 )
 from simsens_r.cli.output import show, show_json, tell
+from simsens_r.effects.estimate import GAMMA
 from simsens_r.effects.measures.registry import MEASURES
 from simsens_r.errors import SimsensError
 from simsens_r.files.frames import fold

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+GAMMA = (1.0, 1.5, 2.0)  # the default grid
+ENDS = ("low", "high", "ci_low", "ci_high")
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Estimate:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.analysis import Analysis, EffectBound, EValue, e_values, response_of
-from simsens_r.effects.estimate import Estimate
+from simsens_r.effects.estimate import ENDS, Estimate
 from simsens_r.effects.measures.registry import Horizon, Request, checked_request
 from simsens_r.errors import SimsensError, gathering, warn_each
-from simsens_r.matching.adjustment import Adjust, Adjustment, adjustment_for
+from simsens_r.matching.adjustment import Adjust, Adjustment, adjustment_for, covers_matching
 from simsens_r.matching.diagnostics.cautions import Cautions, cautions_of
 from simsens_r.matching.result import Matching
 from simsens_r.matching.sample import MatchedSample, left_out_notes, matched_sample
@@ -22,8 +22,6 @@ from simsens_r.runtime.limits import check_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-ENDS = ("low", "high", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -281,8 +279,8 @@ def effect_parts(result: Effect) -> Analysis:
 
 def effect_cautions(matching: Matching, analysis: Analysis) -> Cautions:
     """What the matching's balance, under the effect's weights and adjustment, qualifies the effect by."""
-    adjusted = analysis.adjustment is not None and analysis.adjustment.complete
-    return cautions_of(matching, estimand=analysis.request.estimand, adjusted=adjusted)
+    adjusted = covers_matching(analysis.adjustment)
+    return cautions_of(matching, analysis.sample, estimand=analysis.request.estimand, adjusted=adjusted)
 
 
 def table_of(result: Effect, estimates: list[Estimate]) -> pd.DataFrame:

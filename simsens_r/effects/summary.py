@@ -8,13 +8,11 @@ import pandas as pd
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.analysis import Analysis, EValue, e_values
 from simsens_r.effects.curves import Curve, survival_curves, survival_table
-from simsens_r.effects.estimate import Estimate
+from simsens_r.effects.estimate import GAMMA, Estimate
 from simsens_r.effects.measures.difference import DIFFERENCE
 from simsens_r.effects.measures.risk_ratio import RISK_RATIO
 from simsens_r.effects.result import Effect, effect_parts, table_of
 from simsens_r.runtime.plain import plain
-
-GAMMA = (1.0, 1.5, 2.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,8 @@ class Adjustment:
     residuals: FloatArray  # the outcome less its fit without the treatment
     untreated: FloatArray  # the fit with the treatment, at Z = 0; a probability for an event
     vectors: FloatArray  # a row for each of an orthogonal basis of the constant and the terms
+    mean: float  # of the outcome
+    covariates: Covariates
     complete: bool  # whether it covers every covariate of the matching
 
     @property
@@ -48,6 +50,11 @@ class Adjustment:
 
 
 Adjust = bool | CovariateSpec | Covariates | Adjustment
+
+
+def covers_matching(adjustment: Adjustment | None) -> bool:
+    """Whether every covariate of the matching is adjusted for, which relaxes the rule on balance."""
+    return adjustment is not None and adjustment.complete
 
 
 def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) -> Adjustment | None:
@@ -97,6 +104,8 @@ def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) ->
         residuals=residuals,
         untreated=untreated,
         vectors=vectors,
+        mean=float(y.mean()),
+        covariates=covariates,
         complete=matched_on is None or set(matched_on.sources) <= set(covariates.sources),
     )
 

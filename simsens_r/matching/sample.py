@@ -1,13 +1,14 @@
 """The matched rows that have an outcome: what every analysis starts from."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from simsens_r.columns.outcome import Kind, read_outcome
 from simsens_r.errors import SimsensError
+from simsens_r.matching.parts import MatchingParts
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
@@ -25,6 +26,7 @@ class MatchedSample:
     rows: IntArray  # positions in the data
     left_out: pd.Series  # the reason for every other row of the data, the unmatched included
     n_sets_left_out: int
+    parts: MatchingParts  # the matching's own, or if it loses rows, a copy with only these in its sets
     event: BoolArray | None = None  # for a censored outcome, whether each time ends in the event
     event_name: str | None = None
     in_days: bool = False  # whether its times were durations
@@ -73,10 +75,16 @@ def matched_sample(matching: Matching, outcome: Hashable, *, censored: bool = Fa
         rows=rows,
         left_out=sets.left_out(parts.data.index),
         n_sets_left_out=sets.n_sets_left_out,
+        parts=parts if sets is parts.assignment else replace(parts, assignment=sets),
         event=None if read.event is None else read.event[rows],
         event_name=read.event_name,
         in_days=read.in_days,
     )
+
+
+def analysed_parts(matching: Matching, sample: MatchedSample | None) -> MatchingParts:
+    """The sets whose balance counts: the sample's, since missing outcomes can undo a matching."""
+    return matching_parts(matching) if sample is None else sample.parts
 
 
 def left_out_notes(matching: Matching, sample: MatchedSample) -> tuple[str, ...]:

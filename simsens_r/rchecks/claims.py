@@ -77,7 +77,7 @@ def plan_checks(claims: Claims) -> Plan:
         for test in tests:
             test.add_tipping_points()
         if claims.estimand is not None:
-            add_balance(plan, first.sens.matching, claims.estimand)
+            add_balance(plan, first.sens.matching, sensitivity_parts(first.sens).sample, claims.estimand)
         if claims.benchmarked is not None:
             add_benchmark(plan, tests[claims.benchmarked])
         for test in tests:

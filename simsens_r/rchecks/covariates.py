@@ -10,7 +10,9 @@ from simsens_r.bounds.procedure import Tested
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.columns.candidates import candidate_terms
 from simsens_r.matching.diagnostics.balance import compared_columns
+from simsens_r.matching.parts import MatchingParts
 from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.sample import MatchedSample
 from simsens_r.rchecks.checks import MOMENT_TOLERANCE, Check, Expected, expected_odds
 from simsens_r.rchecks.own_bounds import OwnTest
 from simsens_r.rchecks.plan import Plan
@@ -23,15 +25,26 @@ def _expected(position: int, name: str, value: float) -> Expected:
     return Expected(position, name, value, MOMENT_TOLERANCE * max(abs(value), 1.0))
 
 
-def add_balance(plan: Plan, matching: Matching, estimand: str) -> None:
-    """The standardised differences of the balance table, and of the flagged terms that are printed."""
-    parts = matching_parts(matching)
+def add_balance(plan: Plan, matching: Matching, sample: MatchedSample, estimand: str) -> None:
+    """The standardised differences that are printed, of the matched rows and of those analysed."""
+    _add_differences(plan, matching_parts(matching), estimand, "balance")
+    if sample.parts is not matching_parts(matching):
+        _add_differences(plan, sample.parts, estimand, "analysed")
+    if "balance" in plan.tables:
+        plan.notes.append(
+            "Of the balance, R checks the standardised differences. It takes as given any propensity score, "
+            "and which terms are flagged."
+        )
+
+
+def _add_differences(plan: Plan, parts: MatchingParts, estimand: str, name: str) -> None:
+    title = "balance" if name == "balance" else "balance of the rows analysed"
     table, checks, known = parts.balance(estimand), parts.checks(estimand), parts.treatment.known
     if table is None:
         return
     if len(table) * len(known) > _MOST_CELLS:
         return plan.leave_out(
-            "the balance", f"{len(known):,} rows of {len(table):,} columns are too many for it"
+            f"the {title}", f"{len(known):,} rows of {len(table):,} columns are too many for it"
         )
     compared = compared_columns(parts.covariates, parts.logit, parts.treatment)
     columns = {
@@ -52,24 +65,20 @@ def add_balance(plan: Plan, matching: Matching, estimand: str) -> None:
         rows = np.flatnonzero(known)
         terms = candidate_terms(parts.covariates, rows, parts.treatment.z[rows])
         for j, i in enumerate(worst, 1):
-            name = f"flagged term {j}, std. difference after"
-            each.append(_expected(3 + 2 * len(columns), name, float(checks.std_diff[i])))
+            label = f"flagged term {j}, std. difference after"
+            each.append(_expected(3 + 2 * len(columns), label, float(checks.std_diff[i])))
             columns[f"flagged_{j}"] = terms[i].values()
     codes = parts.assignment.codes[known]
-    units = plan.tables["balance"] = pd.DataFrame(
+    units = plan.tables[name] = pd.DataFrame(
         {
             "set": np.where(codes < 0, np.nan, codes + 1),
             "treated": parts.treatment.z[known].astype(int),
             **columns,
         }
     )
-    for label, expected in (("balance", largest), ("balance, table", each)):
+    for label, expected in ((title, largest), (f"{title}, table", each)):
         if expected:
             plan.checks.append(Check(label, "own_balance", units, {"estimand": estimand}, tuple(expected)))
-    plan.notes.append(
-        "Of the balance, R checks the standardised differences. It takes as given any propensity score, and "
-        "which terms are flagged."
-    )
 
 
 def add_benchmark(plan: Plan, test: OwnTest) -> None:
@@ -81,8 +90,9 @@ def add_benchmark(plan: Plan, test: OwnTest) -> None:
     plan.leave_out("the strongest benchmark's Δ", "it has no code for that")
     plan.notes.append("Of the benchmarks, R checks the one that Python found to be the strongest.")
     parts = sensitivity_parts(sens)
-    rows = rated_outcomes(Tested(sens.matching, parts.sample, parts.procedure, sens.alternative))[0]
-    regressors = regressors_of(sens.matching, rows)
+    tested = Tested(sens.matching, parts.sample, parts.procedure, sens.alternative)
+    rows = rated_outcomes(tested)[0]
+    regressors = regressors_of(tested, rows)
     group = sorted({row for name in best.covariates for row in regressors.members[name]})
     if regressors.values.size > _MOST_CELLS:
         plan.leave_out("the strongest benchmark's Γ", "the study is too large for it")

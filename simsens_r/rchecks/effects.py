@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simsens_r.columns.outcome import Kind
+from simsens_r.effects.estimate import ENDS as END_FIELDS
 from simsens_r.effects.result import effect_parts
 from simsens_r.effects.summary import EffectSummary
 from simsens_r.rchecks.checks import (
@@ -22,7 +23,6 @@ from simsens_r.rchecks.plan import MOST_GAMMA, SEPARATED, Plan
 
 # R lists every comparison of a treated row with a control of its set.
 COMPARISONS = 1_000_000
-_COLUMNS = ("low", "high", "ci_low", "ci_high")
 
 
 def add_effect(plan: Plan, found: EffectSummary) -> None:
@@ -50,7 +50,7 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
     table = found.table[found.table["gamma"] <= MOST_GAMMA]
     if len(table) < len(found.table):
         plan.leave_out(f"the estimates above Γ = {MOST_GAMMA:,.0f}", "it loses too many digits there")
-    first = {name: getattr(found.estimate, name) for name in _COLUMNS} | {
+    first = {name: getattr(found.estimate, name) for name in END_FIELDS} | {
         "gamma": 1.0,
         "pvalue": found.pvalue,
     }
@@ -66,7 +66,7 @@ def add_effect(plan: Plan, found: EffectSummary) -> None:
             label = "risk difference" if name == "difference" else "risk ratio"
             beside = _Measure(plan, label, effect | weighting | {"measure": name}, width)
             beside.add_estimate(estimate.low, (risks.treated, risks.control))
-            row = {"gamma": 1.0} | {column: getattr(estimate, column) for column in _COLUMNS}
+            row = {"gamma": 1.0} | {column: getattr(estimate, column) for column in END_FIELDS}
             beside.add_intervals([row], e_value=risks.e_value if name == "risk_ratio" else None)
 
 
@@ -112,7 +112,7 @@ class _Measure:
         for i, row in enumerate(rows):
             at = f" at Γ = {odds(row['gamma'])}" if label else ""
             for j in range(0 if label else 2, 4):
-                expected.append(self._expected(5 * i + j, ENDS[j] + at, row[_COLUMNS[j]]))
+                expected.append(self._expected(5 * i + j, ENDS[j] + at, row[END_FIELDS[j]]))
             if "pvalue" in row:
                 expected.append(expected_pvalue(5 * i + 4, f"p-value{at}", row["pvalue"]))
         if std_error is not None:
@@ -126,7 +126,7 @@ class _Measure:
         options = {
             "effect": self._effect,
             "gamma": np.array([row["gamma"] for row in rows]),
-            "expected": np.array([row[column] for row in rows for column in _COLUMNS]),
+            "expected": np.array([row[column] for row in rows for column in END_FIELDS]),
             "width": self._width,
             "tipping": tipping,
         }

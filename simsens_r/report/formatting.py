@@ -74,6 +74,12 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def p_equals(value: float, alpha: float) -> str:
+    """A p-value as a sentence gives it."""
+    text = pvalue(value, alpha)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
 def some(names: Iterable[str], most: int = 4, shown: int = 3) -> str:
     """The names listed, or if there are more than `most`, the first few and a count of the others."""
     names = list(names)

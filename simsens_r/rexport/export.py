@@ -12,7 +12,8 @@ import pandas as pd
 
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.setup import sensitivity
-from simsens_r.bounds.summary import GAMMA, summary_of
+from simsens_r.bounds.summary import summary_of
+from simsens_r.effects.estimate import GAMMA
 from simsens_r.effects.summary import effect_summary
 from simsens_r.errors import SimsensError, warn
 from simsens_r.files.frames import find_column

@@ -15,6 +15,7 @@ from simsens_r.rchecks.plan import Plan, without
 # The tables of a plan that have files of their own, beside units.csv.
 OTHER_TABLES = {
     "balance": "the covariates as coded, in the order of the balance table",
+    "analysed": "the same, with no set for a row that lacks an outcome",
     "regressors": "the columns from which the benchmarks are fitted",
 }
 _IN_ASCII = str.maketrans({"Γ": "Gamma", "Δ": "Delta", "∞": "Inf"})

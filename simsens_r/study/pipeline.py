@@ -6,16 +6,17 @@ from typing import Any
 
 from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.bounds.setup import Options, check_options, sensitivity_of
-from simsens_r.bounds.summary import DELTA, GAMMA, Summary, summary_of
+from simsens_r.bounds.summary import DELTA, Summary, summary_of
 from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.columns.naming import with_labels
 from simsens_r.columns.outcome import Kind, censored_refusal, read_outcome
+from simsens_r.effects.estimate import GAMMA
 from simsens_r.effects.measures.registry import Horizon, checked_request
 from simsens_r.effects.result import effect_of, effect_parts
 from simsens_r.effects.summary import effect_summary
 from simsens_r.errors import SimsensError, gathering, warn, warn_each
 from simsens_r.files.frames import as_frame
-from simsens_r.matching.adjustment import Adjustment, adjustment_for, checked_adjust
+from simsens_r.matching.adjustment import Adjustment, adjustment_for, checked_adjust, covers_matching
 from simsens_r.matching.design import Design
 from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.matcher import match_for
@@ -157,8 +158,8 @@ def analyze(
         balance = balance_of(matching, request.estimand)
         if balance is not None and len(sample.left_out) > len(matching.unmatched):
             warn(
-                "The balance table describes all the matched rows, with or without an outcome. To see it for "
-                "the rows analysed, drop those without one before matching."
+                "The balance table describes all the matched rows, with or without an outcome. The "
+                "Conclusion judges the balance of those that have one."
             )
         options = Options(test, alternative, delta_scale, method)
         plain = summary_of(sensitivity_of(matching, sample, options), gamma=gamma, delta=delta, alpha=alpha)
@@ -166,8 +167,8 @@ def analyze(
         response = sensitivity_parts(plain.sens).procedure.layout.y
         adjustment = adjustment_for(matching, replace(sample, y=response), chosen)
         tests = (plain, *_adjusted_test(plain, options, adjustment))
-        fully_adjusted = len(tests) > 1 and adjustment is not None and adjustment.complete
-        cautions = cautions_of(matching, estimand=request.estimand, adjusted=fully_adjusted)
+        fully_adjusted = len(tests) > 1 and covers_matching(adjustment)
+        cautions = cautions_of(matching, sample, estimand=request.estimand, adjusted=fully_adjusted)
         warn_each(cautions.warnings)
         effect = effect_of(matching, sample, request, adjustment, alternative=alternative)
         found = effect_summary(effect, gamma=gamma, alpha=alpha)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simsens_r.bounds.sensitivity import Sensitivity
 from simsens_r.bounds.summary import Summary
+from simsens_r.effects.estimate import ENDS
 from simsens_r.effects.result import Effect
 from simsens_r.effects.summary import EffectSummary
 from simsens_r.errors import warn_each
@@ -16,8 +17,6 @@ from simsens_r.models.calibration.result import Calibration
 from simsens_r.rchecks.result import Validation
 from simsens_r.runtime.display import Displayed, report
 from simsens_r.study.finding import Finding
-
-_ENDS = ("low", "high", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +101,9 @@ class Study(Displayed):
         """
         found = self._parts.summary.estimates
         if not found:
-            return self._parts.effect.table.assign(delta=float("inf"))[["gamma", "delta", *_ENDS]]
+            return self._parts.effect.table.assign(delta=float("inf"))[["gamma", "delta", *ENDS]]
         return pd.DataFrame(
-            {name: [getattr(one, name) for one in found] for name in ("gamma", "delta", *_ENDS)}
+            {name: [getattr(one, name) for one in found] for name in ("gamma", "delta", *ENDS)}
         )
 
     @property

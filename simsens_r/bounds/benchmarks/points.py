@@ -189,7 +189,7 @@ def _point(names: tuple[str, ...], own: Own, treatment: Fit, outcome: _Events | 
 def points_of(tested: Tested, groups: Groups, rng: np.random.Generator) -> tuple[dict[str, Point], list[str]]:
     """The benchmarks of the covariates and of `groups`, and notes on whatever is missing from them."""
     used, y = rated_outcomes(tested)
-    regressors = regressors_of(tested.matching, used)
+    regressors = regressors_of(tested, used)
     _checked(tested, regressors)
     wanted = {name: (name,) for name in regressors.members} | grouped(groups, regressors.members)
     fits, points = Regressions(regressors.values), {name: Point(names) for name, names in wanted.items()}

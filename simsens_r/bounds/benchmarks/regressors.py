@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simsens_r.bounds.procedure import Tested
 from simsens_r.columns.roles import read_labels
 from simsens_r.errors import SimsensError, gathering
 from simsens_r.files.frames import fold, listing
-from simsens_r.matching.result import Matching, matching_parts
+from simsens_r.matching.result import matching_parts
 from simsens_r.runtime.arguments import did_you_mean, several
 from simsens_r.runtime.arrays import BoolArray, FloatArray, IntArray
 
@@ -31,14 +32,18 @@ class Regressors:
     notes: tuple[str, ...]
 
 
-def regressors_of(matching: Matching, rows: IntArray) -> Regressors:
-    """The matching's covariates and its exact columns, over the data's `rows`."""
+def regressors_of(tested: Tested, rows: IntArray) -> Regressors:
+    """The matching's covariates and exact columns, and any others that the test adjusts for, over `rows`."""
+    matching, adjustment = tested.matching, tested.procedure.layout.adjustment
     parts, notes = matching_parts(matching), []
     columns: list[FloatArray | BoolArray] = [np.ones(len(parts.data))]
     members: dict[str, list[int]] = {}
     marks = [False]
-    if (read := parts.covariates) is not None:
+    for read in filter(None, (parts.covariates, adjustment.covariates if adjustment else None)):
+        rated = set(members)
         for column, kind, sources in zip(read.matrix.T, read.kinds, read.reads, strict=True):
+            if rated and rated.issuperset(map(str, sources)):
+                continue
             for source in sources:
                 members.setdefault(str(source), []).append(len(columns))
             columns.append(column)

@@ -23,7 +23,7 @@ class OwnScores(Test):
 
     def scores(self, rows: Ordered) -> Scores:
         layout, y = rows.layout, np.empty(len(rows.y))
-        y[rows.rows] = rows.side * rows.y
+        y[rows.rows] = rows.side * rows.y + rows.level
         q = rows.side * self._checked(y, layout.codes)
         by_score, ranks = layout.ordered_by(q), rows.ranks_in_sets()
         tied = (ranks[1:] == ranks[:-1]) & (layout.set_of[1:] == layout.set_of[:-1])

@@ -8,8 +8,11 @@ import numpy as np
 from simsens_r.matching.diagnostics.advice import advice_for
 from simsens_r.matching.diagnostics.balance import GOOD_BALANCE, LOGIT_ROW, TOO_FAR_TO_ADJUST
 from simsens_r.matching.result import Matching, matching_parts, names_of
+from simsens_r.matching.sample import MatchedSample, analysed_parts
 
+_AMONG_ANALYSED = " among the rows that have an outcome"
 _MOST_NAMED = 3
+_DROP_FIRST = "To mend it, drop the rows without an outcome before matching."
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Shortfall:
 
     means: tuple[tuple[str, float], ...]  # those above `GOOD_BALANCE`
     terms: tuple[tuple[str, float], ...]  # the worst flagged term of each covariate or pair
+    among: str  # which rows, if they are not all the matched ones
 
     def __bool__(self) -> bool:
         return bool(self.means or self.terms)
@@ -49,25 +53,31 @@ class Shortfall:
     def sentence(self) -> str:
         """What differs between the matched arms."""
         above = f"the standardised difference is above {GOOD_BALANCE}"
+        short = f"Balance falls short{self.among}"
         if not self.means:
-            return f"Balance falls short: the means are balanced, but {above} for {_named(self.terms)}."
+            return f"{short}: the means are balanced, but {above} for {_named(self.terms)}."
         beyond = f", and beyond the means for {_named(self.terms)}" if self.terms else ""
-        return f"Balance falls short: after matching, {above} for {_named(self.means)}{beyond}."
+        return f"{short}: after matching, {above} for {_named(self.means)}{beyond}."
 
 
-def cautions_of(matching: Matching, *, estimand: str = "att", adjusted: bool) -> Cautions:
+def cautions_of(
+    matching: Matching, sample: MatchedSample | None = None, *, estimand: str = "att", adjusted: bool
+) -> Cautions:
     """Balance counts if a term is flagged, or a mean differs by over 0.25, or by over 0.1 unadjusted."""
-    found, parts = shortfall_of(matching, estimand), matching_parts(matching)
+    found, parts = shortfall_of(matching, estimand, sample), matching_parts(matching)
     if not (found.severe if adjusted else found):
         return Cautions(None, parts.dependence, None)
     risk = "Adjustment may not remove all the bias from this." if adjusted else "This may bias the result."
-    advice = advice_for(parts, matching.design, estimand)
+    own_fault = shortfall_of(matching, estimand)
+    advice = advice_for(parts, matching.design, estimand) if own_fault else _DROP_FIRST
+    if own_fault and found.among:
+        advice += " Drop the rows without an outcome before matching, too."
     return Cautions(f"{found.sentence()} {risk}", parts.dependence, advice)
 
 
-def shortfall_of(matching: Matching, estimand: str) -> Shortfall:
+def shortfall_of(matching: Matching, estimand: str, sample: MatchedSample | None = None) -> Shortfall:
     """The means and the terms that are out of balance under the estimand's weights."""
-    parts = matching_parts(matching)
+    parts = analysed_parts(matching, sample)
     table, checks = parts.balance(estimand), parts.checks(estimand)
     means, terms, name = [], [], names_of(matching)
     if table is not None:
@@ -78,7 +88,7 @@ def shortfall_of(matching: Matching, estimand: str) -> Shortfall:
     if checks is not None:
         for j in checks.worst():
             terms.append((name.within(checks.names[j], checks.sources[j]), abs(float(checks.std_diff[j]))))
-    return Shortfall(tuple(means), tuple(terms))
+    return Shortfall(tuple(means), tuple(terms), _AMONG_ANALYSED * (parts is not matching_parts(matching)))
 
 
 def _named(items: Sequence[tuple[str, float]]) -> str:

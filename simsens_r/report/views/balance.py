@@ -7,6 +7,7 @@ from simsens_r.matching.diagnostics.balance import LOGIT_ROW
 from simsens_r.matching.diagnostics.cautions import cautions_of, shortfall_of
 from simsens_r.matching.diagnostics.checks import Checks
 from simsens_r.matching.result import Matching, matching_parts, names_of
+from simsens_r.matching.sample import MatchedSample, analysed_parts
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, some
 
@@ -14,28 +15,32 @@ _MOST_FLAGGED = 10
 _WEIGHTED_TO = {"att": "the treated", "atc": "the controls", "ate": "all matched rows"}
 
 
-def balance_sentence(matching: Matching, estimand: str = "att", *, adjusted: bool) -> str:
-    """Whether the matching made the arms alike, and if not, in what and what to try."""
-    parts = matching_parts(matching)
+def balance_sentence(
+    matching: Matching, estimand: str = "att", sample: MatchedSample | None = None, *, adjusted: bool
+) -> str:
+    """Whether the arms are alike in the rows analysed, and if not, in what and what to try."""
+    parts = analysed_parts(matching, sample)
     if (balance := parts.balance(estimand)) is None:
         return "Balance was not checked, since no covariates were given."
     after = balance["std_diff_after"].abs()
     if after.isna().all():
         return "Balance cannot be measured, since no covariate is observed in both arms of a set."
-    if found := shortfall_of(matching, estimand):
-        warnings = cautions_of(matching, estimand=estimand, adjusted=adjusted).warnings
+    if found := shortfall_of(matching, estimand, sample):
+        warnings = cautions_of(matching, sample, estimand=estimand, adjusted=adjusted).warnings
         sentences = [*warnings] or [found.sentence(), "A difference this small is left to the adjustment."]
     else:
         before = _fixed(balance["std_diff_before"].abs().max())
         largest = f"{after.max():.3f} after matching, and was {before} before"
         if (checks := parts.checks(estimand)) is None:
             return (
-                f"The propensity logit is balanced: its standardised difference is {largest}. "
+                f"The propensity logit is balanced{found.among}: its standardised difference is {largest}. "
                 "No covariates were given to check."
             )
         quoted = (after.idxmax(), balance["std_diff_before"].abs().idxmax())
         counting = ", counting the propensity score" * (LOGIT_ROW in quoted)
-        sentences = [f"Balance is good: the largest standardised difference is {largest}{counting}."]
+        sentences = [
+            f"Balance is good{found.among}: the largest standardised difference is {largest}{counting}."
+        ]
         sentences += ["No check beyond the means is flagged."] if checks.names else []
     if unknown := [*map(names_of(matching).prose, after.index[after.isna()])]:
         sentences.append(f"Balance cannot be measured for {some(unknown)}.")

@@ -4,6 +4,7 @@ import math
 
 from simsens_r.bounds.benchmarks.table import Benchmarks
 from simsens_r.bounds.summary import Summary
+from simsens_r.matching.adjustment import Adjustment
 from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import figure, some, threshold
@@ -28,8 +29,11 @@ def _times(multiple: float) -> str:
     return f"{math.floor(10 * multiple) / 10:.1f}" if multiple < 10 else f"{math.floor(multiple):,}"
 
 
-def benchmark_sentence(found: Benchmarks) -> str:
-    """One sentence on the strongest covariate; empty if none has a benchmark, or nothing is significant."""
+def benchmark_sentence(found: Benchmarks, adjustment: Adjustment | None = None) -> str:
+    """One sentence on the strongest covariate; empty if none has a benchmark, or nothing is significant.
+
+    It names the columns of a study's `adjustment` that a test as matched knows nothing of.
+    """
     best = found.strongest
     if best is None or best.multiple == 0:
         return ""
@@ -39,6 +43,9 @@ def benchmark_sentence(found: Benchmarks) -> str:
         prose(name) for name, point in found.points.items() if not covered.issuperset(point.covariates)
     ]
     but = f" ({some(lacking)} could not be rated)" if lacking else ""
+    named = () if adjustment is None else map(str, adjustment.covariates.sources)
+    if unmatched := [prose(name) for name in named if name not in found.points]:
+        but += f" (leaving aside {some(unmatched)}, which only the adjustment uses)"
     if best.multiple == math.inf:
         return (
             f"By our own recipe, no measured covariate goes with both the treatment and the outcome{but}, so "

@@ -7,14 +7,16 @@ from simsens_r.bounds.scores.base import delta_in_words
 from simsens_r.bounds.sensitivity import Sensitivity, sensitivity_parts
 from simsens_r.bounds.summary import Summary, summary_of
 from simsens_r.columns.outcome import Kind
+from simsens_r.effects.fit import too_few_events
 from simsens_r.errors import gathering
+from simsens_r.matching.adjustment import covers_matching
 from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
 from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
 from simsens_r.report.views.benchmarks import benchmark_sentence, benchmarks_view
 from simsens_r.report.views.claims import bias_sentence, conclusion_section, finding_sentence, how_run
-from simsens_r.report.views.effects import added_terms, seeks
+from simsens_r.report.views.effects import added_terms, adjusted_for, seeks
 from simsens_r.report.views.matching import left_out_table
 
 _METHODS = {
@@ -34,9 +36,9 @@ _SHIFT_NOTE = (
 
 def sensitivity_view(sens: Sensitivity) -> list[Section]:
     """The conclusion, and the bounds on the default grid."""
-    matching, adjustment = sens.matching, sensitivity_parts(sens).adjustment
-    complete = adjustment is not None and adjustment.complete
-    found_in_sets = cautions_of(matching, estimand=matching_parts(matching).estimand, adjusted=complete)
+    parts, estimand = sensitivity_parts(sens), matching_parts(sens.matching).estimand
+    adjusted = covers_matching(parts.adjustment)
+    found_in_sets = cautions_of(sens.matching, parts.sample, estimand=estimand, adjusted=adjusted)
     cautions = (*found_in_sets.warnings, *found_in_sets.dependence)
     with gathering(aloud=False) as said:
         found = summary_of(sens)
@@ -63,17 +65,25 @@ def _estimate_sentence(found: Summary) -> str:
     estimate = found.estimates[0]
     size = span(estimate.low, estimate.high)
     size += f" ({interval(1 - found.alpha, estimate.ci_low, estimate.ci_high)})"
-    how = ", adjusted for the covariates," * sens.adjusted
+    parts, how = sensitivity_parts(sens), ""
+    if parts.adjustment is not None:
+        unfit = too_few_events(parts.sample, parts.adjustment)
+        how = f", {'as matched' if unfit else adjusted_for(sens.matching, parts.adjustment)},"
     if estimate.kind == "risk_difference":
         return (
-            f"With no hidden bias, the effect of {treatment} on the risk of {name.prose(sens.outcome)} among "
-            f"the treated{how} is estimated at {size}."
+            f"With no hidden bias, the effect of {treatment} on the risk of {name.prose(sens.outcome)} "
+            f"{_whose_risk(sens)}{how} is estimated at {size}."
         )
     return (
         f"With no hidden bias, and if {treatment} shifts {name.prose(sens.outcome)} by the same amount in "
         f"every row, that shift{how} is estimated at {size}. For the average of an effect that varies, use "
         "`effect`."
     )
+
+
+def _whose_risk(sens: Sensitivity) -> str:
+    """Under hidden bias the two estimands differ, and the adjusted one is that of `effect`."""
+    return "weighted to the treated" if sens.adjusted else "among the treated"
 
 
 def bounds_section(tests: Sequence[Summary]) -> Section:
@@ -155,6 +165,8 @@ def _estimate_table(found: Summary, one_of_two: bool) -> Table:
         for each in found.estimates
     )
     risk = found.estimates[0].kind == "risk_difference"
-    what = "The risk difference among the treated" if risk else "A shift that is the same for every row"
+    what = (
+        f"The risk difference {_whose_risk(found.sens)}" if risk else "A shift that is the same for every row"
+    )
     title = f"{what}, at Δ = ∞" + ", as matched" * one_of_two
     return Table(title, ("Γ", "estimates", f"two-sided {percent(1 - found.alpha)} interval"), rows)

@@ -10,8 +10,8 @@ from simsens_r.bounds.sensitivity import sensitivity_parts
 from simsens_r.bounds.summary import Summary
 from simsens_r.columns.outcome import Kind
 from simsens_r.report.document import Section, Table
-from simsens_r.report.formatting import percent, pvalue, threshold
-from simsens_r.report.views.effects import seeks
+from simsens_r.report.formatting import p_equals, percent, threshold
+from simsens_r.report.views.effects import adjusted_for, is_against, seeks
 from simsens_r.study.finding import contradict, finding_of
 
 _WAY = {1: "greater", -1: "less"}
@@ -30,12 +30,6 @@ def way(found: Summary, sign: int) -> str:
     return seeks(sensitivity_parts(found.sens).sample.kind, _WAY[sign])
 
 
-def p_equals(value: float, alpha: float) -> str:
-    """A p-value as a sentence gives it."""
-    text = pvalue(value, alpha)
-    return f"p {text}" if text.startswith("<") else f"p = {text}"
-
-
 def how_run(found: Summary) -> str:
     """Which of a study's two tests this is."""
     return "adjusted" if found.sens.adjusted else "as matched"
@@ -49,19 +43,18 @@ def finding_sentence(tests: Sequence[Summary], *, lean: bool = True) -> str:
     first, last = tests[0], tests[-1]
     parts, two_sided = sensitivity_parts(first.sens), first.alternative == "two-sided"
     each = [p_equals(found.test.pvalue, found.alpha) for found in tests]
-    if len(tests) > 1:
-        figures = f"{each[0]} as matched, and {each[1]} adjusted for the covariates"
-    else:
-        figures = each[0] + ", adjusted for the covariates" * last.sens.adjusted
+    figures = each[0]
+    if (adjustment := sensitivity_parts(last.sens).adjustment) is not None:
+        figures += f" as matched, and {each[1]} " if len(tests) > 1 else ", "
+        figures += adjusted_for(last.sens.matching, adjustment)
     sentence = (
         f"The {parts.procedure.test.label} looks for {seeks(parts.sample.kind, first.alternative)} "
         f"({'two' if two_sided else 'one'}-sided {figures})."
     )
     sentence += f" {_verdict(tests)}"
-    against = {"greater": -1, "less": 1}.get(first.alternative, 0)
-    if lean and against and all(found.sign == against for found in tests):
+    if lean and all(is_against(found.sign, first.alternative) for found in tests):
         sentence += (
-            f" The data lean the other way, towards {way(first, against)}, and this test says nothing of "
+            f" The data lean the other way, towards {way(first, first.sign)}, and this test says nothing of "
             "that direction."
         )
     return sentence
@@ -76,9 +69,9 @@ def _verdict(tests: Sequence[Summary]) -> str:
             "the study shows neither."
         )
     if len(significant) == len(tests):
-        sign = 1 if first.test.direction == "greater" else -1
         doubt = " A p-value may be too small, as a note explains." * any(found.doubtful for found in tests)
-        return f"{'Both versions find' if len(tests) > 1 else 'It finds'} {way(first, sign)} {level}.{doubt}"
+        finds = "Both versions find" if len(tests) > 1 else "It finds"
+        return f"{finds} {way(first, first.side)} {level}.{doubt}"
     if significant:
         which = "once adjusted" if significant[0].sens.adjusted else "as matched"
         return f"It is significant {level} only {which}, so the study does not claim an effect."

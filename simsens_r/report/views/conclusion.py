@@ -3,14 +3,14 @@
 import numpy as np
 
 from simsens_r.bounds.sensitivity import sensitivity_parts
-from simsens_r.effects.estimate import Estimate
 from simsens_r.matching.diagnostics.cautions import shortfall_of
 from simsens_r.matching.result import matching_parts
-from simsens_r.report.formatting import count, figure, span, threshold
+from simsens_r.matching.sample import MatchedSample
+from simsens_r.report.formatting import count, figure, p_equals, span, threshold
 from simsens_r.report.views.balance import balance_sentence
 from simsens_r.report.views.benchmarks import benchmark_sentence
-from simsens_r.report.views.claims import bias_sentence, finding_sentence, p_equals, way
-from simsens_r.report.views.effects import estimate_sentence, words_of
+from simsens_r.report.views.claims import bias_sentence, finding_sentence, way
+from simsens_r.report.views.effects import estimate_sentence, excludes_none, is_against, words_of
 from simsens_r.report.views.validation import verdict
 from simsens_r.study.result import Study, deciding_test, study_parts
 
@@ -25,34 +25,38 @@ _REVERSED = (
 def conclusion_of(study: Study) -> tuple[str, ...]:
     """At most five paragraphs."""
     parts, cautions = study_parts(study), study.finding.cautions
-    balance = balance_sentence(study.matching, estimand=parts.estimand, adjusted=parts.fully_adjusted)
-    against = parts.effect.sign == {"greater": -1, "less": 1}.get(parts.summary.alternative)
-    reversed_ = against and _excludes_none(parts.effect.estimate) and not study.finding.significant
+    sample = sensitivity_parts(study.sensitivity).sample
+    balance = balance_sentence(study.matching, parts.estimand, sample, adjusted=parts.fully_adjusted)
+    against = is_against(parts.effect.sign, parts.summary.alternative)
+    reversed_ = against and excludes_none(parts.effect.estimate) and not study.finding.significant
     bias = _REVERSED if reversed_ else bias_sentence(parts.tests, qualified=bool(cautions))
     tested = finding_sentence(parts.tests, lean=against and not reversed_)
-    benchmark = benchmark_sentence(deciding_test(study).benchmarks) if study.finding.significant else ""
+    benchmark = ""
+    if study.finding.significant:
+        adjustment = sensitivity_parts(parts.tests[-1].sens).adjustment
+        benchmark = benchmark_sentence(deciding_test(study).benchmarks, adjustment)
     paragraphs = (
-        (estimate_sentence(parts.effect), _whom(study)),
+        (estimate_sentence(parts.effect), _whom(study, sample)),
         (tested, _reversal(study) if reversed_ else _disagreement(study), _shift(study)),
-        (balance, _not_adjusted(study), *matching_parts(study.matching).dependence),
+        (balance, _not_adjusted(study, sample), *matching_parts(study.matching).dependence),
         (bias, benchmark, _own_tipping_point(study)),
         () if study.validation is None else (verdict(study.validation),),
     )
     return tuple(" ".join(filter(None, sentences)) for sentences in paragraphs if any(sentences))
 
 
-def _not_adjusted(study: Study) -> str:
+def _not_adjusted(study: Study, sample: MatchedSample) -> str:
     """Where an imbalance is left to an adjustment that only the test has."""
     if study.adjusted is None or study.effect.adjusted:
         return ""
-    if not shortfall_of(study.matching, study_parts(study).estimand):
+    if not shortfall_of(study.matching, study_parts(study).estimand, sample):
         return ""
     return f"Only the test is adjusted, and not the {words_of(study.effect).measure}."
 
 
-def _whom(study: Study) -> str:
+def _whom(study: Study, sample: MatchedSample) -> str:
     """Whom the effect is about, if some of the rows that its estimand names were left out."""
-    arms, sample = matching_parts(study.matching).treatment, sensitivity_parts(study.sensitivity).sample
+    arms = matching_parts(study.matching).treatment
     named, rows = {
         "att": (arms.z, "treated row"),
         "atc": (arms.known & ~arms.z, "control"),
@@ -75,7 +79,7 @@ def _disagreement(study: Study) -> str:
     parts, finding = study_parts(study), study.finding
     effect, test = parts.effect, parts.summary
     measure, p = words_of(study.effect).measure, p_equals(effect.pvalue, effect.alpha)
-    tested = 1 if test.test.direction == "greater" else -1
+    tested = test.side
     if finding.significant and effect.sign == -tested:
         return (
             f"The {measure} has the opposite sign. The two weigh rows and values differently, so the test "
@@ -98,10 +102,6 @@ def _reversal(study: Study) -> str:
     )
 
 
-def _excludes_none(estimate: Estimate) -> bool:
-    return not estimate.ci_low <= int(estimate.kind.endswith("_ratio")) <= estimate.ci_high
-
-
 def _shift(study: Study) -> str:
     """Where the shift that the test estimates is far from the average, with and without adjustment."""
     parts = study_parts(study)
@@ -114,7 +114,7 @@ def _shift(study: Study) -> str:
         and not (shift.ci_low <= value <= shift.ci_high and average.ci_low <= shift.low <= average.ci_high)
         for value in (average.low, effect.arms[0] - effect.arms[1])
     )
-    if not far or not (_excludes_none(shift) or _excludes_none(average)):
+    if not far or not (excludes_none(shift) or excludes_none(average)):
         return ""
     return (
         f"The shift that the test estimates, {span(shift.low, shift.high)} ({figure(shift.ci_low)} to "
@@ -126,10 +126,10 @@ def _shift(study: Study) -> str:
 def _own_tipping_point(study: Study) -> str:
     """The Γ for the estimate that the Conclusion leads with, if that is the more fragile."""
     effect = study_parts(study).effect
-    tested = 1 if study_parts(study).summary.test.direction == "greater" else -1
+    tested = study_parts(study).summary.side
     agrees = study.finding.significant and effect.significant and effect.sign == tested
     if not agrees or effect.gamma > study.finding.gamma - 0.01:
         return ""
-    sided = "" if _excludes_none(effect.estimate) else "one-sided "
+    sided = "" if excludes_none(effect.estimate) else "one-sided "
     measure = words_of(study.effect).measure
     return f"The {measure} itself loses {sided}significance at Γ = {threshold(effect.gamma)}."

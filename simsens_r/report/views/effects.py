@@ -11,7 +11,19 @@ from simsens_r.effects.summary import EffectSummary, effect_summary
 from simsens_r.matching.adjustment import Adjustment
 from simsens_r.matching.result import Matching, matching_parts, names_of
 from simsens_r.report.document import Section, Table
-from simsens_r.report.formatting import count, figure, given, interval, percent, pvalue, some, span, threshold
+from simsens_r.report.formatting import (
+    count,
+    figure,
+    given,
+    interval,
+    p_equals,
+    percent,
+    pvalue,
+    some,
+    span,
+    threshold,
+)
+from simsens_r.runtime.arguments import SIDES
 from simsens_r.runtime.plain import picked, plain
 
 WEIGHTED = {
@@ -45,6 +57,24 @@ class Words:
 def seeks(kind: Kind, alternative: str) -> str:
     """What a test of this kind of outcome looks for."""
     return (_SEEKS_IN_TIME if kind is Kind.CENSORED else _SEEKS)[alternative]
+
+
+def is_against(sign: int, alternative: str) -> bool:
+    """Whether a result of this sign points away from a one-sided alternative."""
+    return SIDES[alternative] == (-sign,)
+
+
+def excludes_none(estimate: Estimate) -> bool:
+    """Whether the interval leaves out no effect."""
+    return not estimate.ci_low <= int(estimate.kind.endswith("_ratio")) <= estimate.ci_high
+
+
+def adjusted_for(matching: Matching, adjustment: Adjustment) -> str:
+    """The words "adjusted for", with the columns named unless they are the matching's covariates."""
+    own, sources = matching_parts(matching).covariates, adjustment.covariates.sources
+    if own is not None and set(own.sources) == set(sources):
+        return "adjusted for the covariates"
+    return f"adjusted for {some(map(names_of(matching).prose, sources))}"
 
 
 def words_of(effect: Effect, *, short: bool = False) -> Words:
@@ -124,10 +154,11 @@ def estimate_sentence(found: EffectSummary) -> str:
 
 def _adjustment(effect: Effect, comma: str = "") -> str:
     """A clause on the adjustment, if there are covariates."""
-    if not effect.adjusted and matching_parts(effect.matching).covariates is None:
+    if (adjustment := effect_parts(effect).adjustment) is not None:
+        return f"{comma} and {adjusted_for(effect.matching, adjustment)}"
+    if matching_parts(effect.matching).covariates is None:
         return ""
-    unadjusted = "with no adjustment" if comma else "not otherwise adjusted"
-    return f"{comma} and {'adjusted for the covariates' if effect.adjusted else unadjusted}"
+    return f"{comma} and {'with no adjustment' if comma else 'not otherwise adjusted'}"
 
 
 def _sized(estimate: Estimate) -> str:
@@ -160,19 +191,18 @@ def tipping_sentence(found: EffectSummary, *, qualified: bool = False) -> str:
     """The test of no average effect, and the bias that would explain it. `qualified` follows a caution."""
     effect, analysis = found.effect, effect_parts(found.effect)
     sought = seeks(analysis.sample.kind, effect.alternative)
-    p, level = pvalue(found.pvalue, found.alpha), f"at the {percent(found.alpha)} level"
+    p, level = p_equals(found.pvalue, found.alpha), f"at the {percent(found.alpha)} level"
     sides = "two-sided" if effect.alternative == "two-sided" else "one-sided"
-    test = f"The {sides} test of the {words_of(effect).measure}, which looks for {sought}, gives p "
-    test += p if p.startswith("<") else f"= {p}"
-    if found.sign == {"greater": -1, "less": 1}.get(effect.alternative):
+    test = f"The {sides} test of the {words_of(effect).measure}, which looks for {sought}, gives {p}"
+    if is_against(found.sign, effect.alternative):
         return f"{test}. The estimate points the other way, and this test says nothing about that direction."
     if not found.significant:
         return f"{test}. That is not significant {level}, so it takes no hidden bias to explain it away."
     stays = f"{test}. That stays significant {level}"
     if qualified:
         stays = (
-            f"{test}. Because of that caution, the result may fail with no hidden bias at all. Setting it "
-            f"aside, it stays significant {level}"
+            f"{test}. For the reason just given, the result may fail with no hidden bias at all. Setting "
+            f"that aside, it stays significant {level}"
         )
     if math.isinf(found.gamma):
         return f"{stays} for a confounder of any strength."
@@ -180,7 +210,8 @@ def tipping_sentence(found: EffectSummary, *, qualified: bool = False) -> str:
         f"{stays} unless an unmeasured confounder multiplies the odds of treatment by more than "
         f"Γ = {threshold(found.gamma)}"
     )
-    if found.estimate.ci_low <= (null := int(analysis.request.measure.ratio)) <= found.estimate.ci_high:
+    if not excludes_none(found.estimate):
+        null = int(analysis.request.measure.ratio)
         return f"{sentence}. The interval is two-sided, which is why it can hold {null} all the same."
     return f"{sentence}."
 
