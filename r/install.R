@@ -16,4 +16,5 @@ if (length(lacking)) {
 options(warn = 2) # a failed installation only warns
 utils::install.packages(package, repos = NULL, type = "source")
 options(warn = 1)
+setwd(tempdir()) # an old reticulate takes any folder with a pyproject.toml for Poetry's, and warns
 simsens::setup_python(dirname(package))

@@ -15,6 +15,19 @@ python_in <- function(environment) {
   file.path(environment, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
 }
 
+# On Linux, R lists the system's libraries in LD_LIBRARY_PATH, and a Python such as pyenv's then loads the system's
+# libpython in place of its own. The loader looks in those folders anyway, so they are left out while `code` runs.
+with_own_libraries <- function(code) {
+  before <- Sys.getenv("LD_LIBRARY_PATH")
+  folders <- strsplit(before, ":", fixed = TRUE)[[1]]
+  system <- grepl("^(/usr)?/lib(64)?(/[^/]+-linux-gnu[^/]*)?/?$", folders)
+  if (any(system)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = before))
+    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!system], collapse = ":"))
+  }
+  code
+}
+
 # What a Python program prints, or NULL if it fails.
 run_python <- function(python, ...) {
   printed <- tryCatch(
@@ -56,7 +69,7 @@ backend <- function() {
 
 # Calls a function of the Python side, whose warnings and errors become R's own.
 call_python <- function(name, ...) {
-  reply <- backend()$call(name, ...)
+  reply <- with_own_libraries(backend()$call(name, ...))
   for (text in unlist(reply$warnings)) caution(text)
   if (!is.null(reply$error)) fail(reply$error, class = reply$error_class)
   from_python(reply$value)
@@ -95,8 +108,8 @@ install_python_side <- function(source) {
 }
 
 setup_python <- function(source = NULL) {
-  if (!is.null(source)) install_python_side(source)
-  backend()
+  if (!is.null(source)) with_own_libraries(install_python_side(source))
+  with_own_libraries(backend())
   python <- reticulate::py_config()$python
   message("simsens is ready, and runs in ", python, ".")
   invisible(python)

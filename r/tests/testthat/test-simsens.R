@@ -112,3 +112,12 @@ test_that("warnings and errors are R's own", {
   stacked <- cbind(rbind(data, data), .imp = rep(1:2, each = nrow(data)), .id = seq_len(nrow(data)))
   expect_error(quick(treat ~ age, stacked, outcome = "y"), ".imp", fixed = TRUE)
 })
+
+test_that("Python is spared the system's library folders, and keeps the user's", {
+  before <- Sys.getenv("LD_LIBRARY_PATH")
+  on.exit(Sys.setenv(LD_LIBRARY_PATH = before))
+  listed <- "/usr/lib/R/lib:/usr/lib/x86_64-linux-gnu:/usr/lib64/:/opt/python/lib"
+  Sys.setenv(LD_LIBRARY_PATH = listed)
+  expect_identical(with_own_libraries(Sys.getenv("LD_LIBRARY_PATH")), "/usr/lib/R/lib:/opt/python/lib")
+  expect_identical(Sys.getenv("LD_LIBRARY_PATH"), listed)
+})
