@@ -70,8 +70,12 @@ d$deferred <- as.character(x)
 d$digits <- as.character(d$whole)
 d$bytes <- as.raw(1:6)
 f <- compiler::cmpfun(function(a) a + 1)
-for (version in 2:3) for (ascii in c(NA, FALSE, TRUE)) {
-  save(f, d, file = paste0("saved", version, ascii), version = version, ascii = ascii)
+for (version in 2:3) {
+  for (ascii in c(FALSE, TRUE)) {
+    save(f, d, file = paste0("saved", version, ascii), version = version, ascii = ascii)
+  }
+  # R 4.5's save() refuses ascii = NA.
+  writeBin(serialize(d, NULL, ascii = NA, version = version), paste0("saved", version, "hex"))
 }
 d$deferred <- as.character(x)
 d$digits <- as.character(d$whole)
