@@ -118,6 +118,11 @@ def test_a_small_imbalance_is_a_caution_unless_its_covariate_is_adjusted_for():
     assert [len(cautions) for cautions in found] == [0, 0, 1, 1]
     odds = ss.analyze(data.assign(y=data["y"] > 0), **options, measure="odds_ratio")
     assert "Only the test is adjusted, and not the odds ratio." in conclusion(odds)
+    timed = ss.analyze(
+        data.assign(y=data["y"].abs(), event=1), **options | {"outcome": ss.Survival("y", "event")}
+    )
+    assert len(timed.finding.cautions) == 1  # a linear fit of censored scores leaves some bias
+    assert any("Balance falls short" in note for note in timed.adjusted.notes)
 
 
 def test_two_sided_tests_of_opposite_sign_are_no_finding():

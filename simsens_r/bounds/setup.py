@@ -12,7 +12,7 @@ from simsens_r.bounds.sensitivity import Sensitivity, SensitivityParts
 from simsens_r.columns.covariates import CovariateSpec
 from simsens_r.columns.outcome import Kind
 from simsens_r.errors import SimsensError, gathering, warn_each
-from simsens_r.matching.adjustment import Adjust, adjustment_for, covers_matching
+from simsens_r.matching.adjustment import Adjust, adjustment_for, relaxes_balance
 from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.result import Matching, matching_parts
 from simsens_r.matching.sample import MatchedSample, left_out_notes, matched_sample
@@ -126,7 +126,7 @@ def sensitivity_of(
         scale = "rank" if sample.kind is Kind.EVENT else scale  # an event is its own rank
     method = resolve_method(options.method, test, layout, options.continuity)
     estimand = matching_parts(matching).estimand
-    cautions = cautions_of(matching, sample, estimand=estimand, adjusted=covers_matching(adjustment))
+    cautions = cautions_of(matching, sample, estimand=estimand, adjusted=relaxes_balance(adjustment))
     return Sensitivity(
         matching=matching,
         outcome=sample.outcome,

@@ -12,7 +12,7 @@ from simsens_r.effects.analysis import Analysis, EffectBound, EValue, e_values, 
 from simsens_r.effects.estimate import ENDS, Estimate
 from simsens_r.effects.measures.registry import Horizon, Request, checked_request
 from simsens_r.errors import SimsensError, gathering, warn_each
-from simsens_r.matching.adjustment import Adjust, Adjustment, adjustment_for, covers_matching
+from simsens_r.matching.adjustment import Adjust, Adjustment, adjustment_for, relaxes_balance
 from simsens_r.matching.diagnostics.cautions import Cautions, cautions_of
 from simsens_r.matching.result import Matching
 from simsens_r.matching.sample import MatchedSample, left_out_notes, matched_sample
@@ -279,7 +279,7 @@ def effect_parts(result: Effect) -> Analysis:
 
 def effect_cautions(matching: Matching, analysis: Analysis) -> Cautions:
     """What the matching's balance, under the effect's weights and adjustment, qualifies the effect by."""
-    adjusted = covers_matching(analysis.adjustment)
+    adjusted = relaxes_balance(analysis.adjustment)
     return cautions_of(matching, analysis.sample, estimand=analysis.request.estimand, adjusted=adjusted)
 
 

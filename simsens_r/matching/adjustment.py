@@ -37,7 +37,7 @@ class Adjustment:
     vectors: FloatArray  # a row for each of an orthogonal basis of the constant and the terms
     mean: float  # of the outcome
     covariates: Covariates
-    complete: bool  # whether it covers every covariate of the matching
+    complete: bool  # whether it can be trusted to make up for a small imbalance
 
     @property
     def n_terms(self) -> int:
@@ -52,8 +52,12 @@ class Adjustment:
 Adjust = bool | CovariateSpec | Covariates | Adjustment
 
 
-def covers_matching(adjustment: Adjustment | None) -> bool:
-    """Whether every covariate of the matching is adjusted for, which relaxes the rule on balance."""
+def relaxes_balance(adjustment: Adjustment | None) -> bool:
+    """Whether means may differ by over 0.1 without a caution.
+
+    That needs every covariate of the matching. Censored scores curve in the covariates, so their linear fit
+    leaves some bias, and does not count.
+    """
     return adjustment is not None and adjustment.complete
 
 
@@ -85,6 +89,7 @@ def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) ->
         return None
     names = [*covariates.names, *(term.name for term in added)]
     matched_on = matching_parts(matching).covariates
+    covered = matched_on is None or set(matched_on.sources) <= set(covariates.sources)
     if event:
         from scipy.special import expit
 
@@ -106,7 +111,7 @@ def adjustment_for(matching: Matching, sample: MatchedSample, adjust: Adjust) ->
         vectors=vectors,
         mean=float(y.mean()),
         covariates=covariates,
-        complete=matched_on is None or set(matched_on.sources) <= set(covariates.sources),
+        complete=covered and sample.kind is not Kind.CENSORED,
     )
 
 

@@ -16,7 +16,7 @@ from simsens_r.effects.result import effect_of, effect_parts
 from simsens_r.effects.summary import effect_summary
 from simsens_r.errors import SimsensError, gathering, warn, warn_each
 from simsens_r.files.frames import as_frame
-from simsens_r.matching.adjustment import Adjustment, adjustment_for, checked_adjust, covers_matching
+from simsens_r.matching.adjustment import Adjustment, adjustment_for, checked_adjust, relaxes_balance
 from simsens_r.matching.design import Design
 from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.matcher import match_for
@@ -167,7 +167,7 @@ def analyze(
         response = sensitivity_parts(plain.sens).procedure.layout.y
         adjustment = adjustment_for(matching, replace(sample, y=response), chosen)
         tests = (plain, *_adjusted_test(plain, options, adjustment))
-        fully_adjusted = len(tests) > 1 and covers_matching(adjustment)
+        fully_adjusted = len(tests) > 1 and relaxes_balance(adjustment)
         cautions = cautions_of(matching, sample, estimand=request.estimand, adjusted=fully_adjusted)
         warn_each(cautions.warnings)
         effect = effect_of(matching, sample, request, adjustment, alternative=alternative)

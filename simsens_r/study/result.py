@@ -26,7 +26,7 @@ class StudyParts:
     tests: tuple[Summary, ...]  # as matched, and then adjusted if the study is
     effect: EffectSummary
     estimand: str
-    fully_adjusted: bool  # whether for every covariate of the matching, which relaxes the rule on balance
+    fully_adjusted: bool  # whether the adjustment relaxes the rule on balance
     arguments: dict[str, Any]  # those of `analyze`, for the report to print the call
     source: str | None  # the file that the data was read from
 

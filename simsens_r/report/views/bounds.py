@@ -9,7 +9,7 @@ from simsens_r.bounds.summary import Summary, summary_of
 from simsens_r.columns.outcome import Kind
 from simsens_r.effects.fit import too_few_events
 from simsens_r.errors import gathering
-from simsens_r.matching.adjustment import covers_matching
+from simsens_r.matching.adjustment import relaxes_balance
 from simsens_r.matching.diagnostics.cautions import cautions_of
 from simsens_r.matching.result import matching_parts, names_of
 from simsens_r.report.document import Section, Table
@@ -37,7 +37,7 @@ _SHIFT_NOTE = (
 def sensitivity_view(sens: Sensitivity) -> list[Section]:
     """The conclusion, and the bounds on the default grid."""
     parts, estimand = sensitivity_parts(sens), matching_parts(sens.matching).estimand
-    adjusted = covers_matching(parts.adjustment)
+    adjusted = relaxes_balance(parts.adjustment)
     found_in_sets = cautions_of(sens.matching, parts.sample, estimand=estimand, adjusted=adjusted)
     cautions = (*found_in_sets.warnings, *found_in_sets.dependence)
     with gathering(aloud=False) as said:
