@@ -62,7 +62,8 @@ def test_the_folder_prints_the_same_numbers_with_r_alone(counts, tmp_path):
 
 @pytest.mark.r
 def test_the_script_fails_once_the_data_no_longer_gives_its_numbers(tmp_path):
-    script = ss.export_r(analysis(study(FULL)), folder=tmp_path, gamma=1)
+    # The mean feels a change that leaves the ranks as they were.
+    script = ss.export_r(analysis(study(FULL), test="mean"), folder=tmp_path, gamma=1)
     units = pd.read_csv(tmp_path / "units.csv")
     units.loc[0, "outcome"] += 0.01
     units.to_csv(tmp_path / "units.csv", index=False)
