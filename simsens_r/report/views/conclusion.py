@@ -117,9 +117,9 @@ def _shift(study: Study) -> str:
     if not far or not (excludes_none(shift) or excludes_none(average)):
         return ""
     return (
-        f"The shift that the test estimates, {span(shift.low, shift.high)} ({figure(shift.ci_low)} to "
-        f"{figure(shift.ci_high)}), differs widely from the average, as it can when the effect varies or a "
-        "few outcomes are extreme."
+        f"The shift that the test estimates as matched, {span(shift.low, shift.high)} "
+        f"({figure(shift.ci_low)} to {figure(shift.ci_high)}), differs widely from the average, as it can "
+        "when the effect varies or a few outcomes are extreme."
     )
 
 
